@@ -1,0 +1,250 @@
+//! Nodes, and the constructors that intern, fold and simplify them.
+//!
+//! A rewrite is allowed only if it keeps the value for every argument, with infinities, NaN and the sign of zero.
+//! So `x*0`, `x + 0` and `x - x` stay as they are.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Binary, Unary, select};
+use crate::error::{Result, Span, fault};
+use crate::limits;
+
+/// A node of a [`Graph`]. Its operands always have smaller indices, so index order is evaluation order.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Expr(pub u32);
+
+impl Expr {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// The bits of a float.
+    Const(u64),
+    Var(u32),
+    Unary(Unary, Expr),
+    Binary(Binary, Expr, Expr),
+    /// A condition, its value if true, and its value if false.
+    Select(Expr, Expr, Expr),
+}
+
+impl Node {
+    pub fn operands(self) -> impl Iterator<Item = Expr> {
+        let (operands, count) = match self {
+            Self::Const(_) | Self::Var(_) => ([Expr(0); 3], 0),
+            Self::Unary(_, a) => ([a; 3], 1),
+            Self::Binary(_, a, b) => ([a, b, b], 2),
+            Self::Select(a, b, c) => ([a, b, c], 3),
+        };
+        operands.into_iter().take(count)
+    }
+
+    pub fn map(self, mut f: impl FnMut(Expr) -> Expr) -> Self {
+        match self {
+            Self::Const(_) | Self::Var(_) => self,
+            Self::Unary(op, a) => Self::Unary(op, f(a)),
+            Self::Binary(op, a, b) => Self::Binary(op, f(a), f(b)),
+            Self::Select(a, b, c) => Self::Select(f(a), f(b), f(c)),
+        }
+    }
+
+    /// The reference value, given those of the variables and the operands.
+    #[inline]
+    pub fn apply(self, variables: &[f64], value: impl Fn(Expr) -> f64) -> f64 {
+        match self {
+            Self::Const(bits) => f64::from_bits(bits),
+            Self::Var(index) => variables[index as usize],
+            Self::Unary(op, a) => op.apply(value(a)),
+            Self::Binary(op, a, b) => op.apply(value(a), value(b)),
+            Self::Select(condition, a, b) => select(value(condition), value(a), value(b)),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Graph {
+    nodes: Vec<Node>,
+    origins: Vec<Span>,
+    interned: FxHashMap<Node, Expr>,
+    work: usize,
+    /// The source text that new nodes are attributed to.
+    pub origin: Span,
+}
+
+impl Graph {
+    pub fn node(&self, expr: Expr) -> Node {
+        self.nodes[expr.index()]
+    }
+
+    pub fn origin_of(&self, expr: Expr) -> Span {
+        self.origins[expr.index()]
+    }
+
+    pub fn as_constant(&self, expr: Expr) -> Option<f64> {
+        if let Node::Const(bits) = self.node(expr) { Some(f64::from_bits(bits)) } else { None }
+    }
+
+    pub fn constant(&mut self, value: f64) -> Expr {
+        self.intern(Node::Const(if value.is_nan() { f64::NAN } else { value }.to_bits()))
+    }
+
+    pub fn variable(&mut self, index: usize) -> Expr {
+        self.intern(Node::Var(index as u32))
+    }
+
+    pub fn unary(&mut self, op: Unary, a: Expr) -> Expr {
+        match (op, self.node(a)) {
+            (_, Node::Const(bits)) => self.constant(op.apply(f64::from_bits(bits))),
+            (Unary::Neg, Node::Unary(Unary::Neg, inner)) => inner,
+            (Unary::Abs, Node::Unary(Unary::Abs, _)) => a,
+            _ => self.intern(Node::Unary(op, a)),
+        }
+    }
+
+    pub fn binary(&mut self, op: Binary, a: Expr, b: Expr) -> Expr {
+        use Binary::{Add, Div, Mul, Pow, Sub};
+        let (left, right) = (self.as_constant(a), self.as_constant(b));
+        if let (Some(left), Some(right)) = (left, right) {
+            return self.constant(op.apply(left, right));
+        }
+        // Each rewrite below strips a sign or swaps operands, so the calls end after a few steps.
+        match (op, self.negated(a), self.negated(b)) {
+            (Add, _, Some(b)) => return self.sub(a, b),
+            (Add, Some(a), None) => return self.sub(b, a),
+            (Sub, _, Some(b)) => return self.add(a, b),
+            (Mul | Div, Some(a), Some(b)) => return self.binary(op, a, b),
+            (Mul | Div, Some(a), None) => return self.negative_of(op, a, b),
+            (Mul | Div, None, Some(b)) => return self.negative_of(op, a, b),
+            _ => {}
+        }
+        let is = |constant: Option<f64>, value: f64| constant.map(f64::to_bits) == Some(value.to_bits());
+        match op {
+            Add if left.is_some() || (right.is_none() && a > b) => self.add(b, a),
+            Mul if right.is_some() || (left.is_none() && a > b) => self.mul(b, a),
+            Add if is(right, -0.0) => a,
+            Sub if is(right, 0.0) => a,
+            Mul if is(left, 1.0) => b,
+            Mul if is(left, -1.0) => self.neg(b),
+            Div | Pow if is(right, 1.0) => a,
+            Div if is(right, -1.0) => self.neg(a),
+            Binary::Min | Binary::Max if a == b => a,
+            _ => self.intern(Node::Binary(op, a, b)),
+        }
+    }
+
+    pub fn select(&mut self, condition: Expr, then: Expr, otherwise: Expr) -> Expr {
+        match self.as_constant(condition) {
+            Some(value) if value.is_nan() => condition,
+            Some(value) if value > 0.0 => then,
+            Some(_) => otherwise,
+            None => self.intern(Node::Select(condition, then, otherwise)),
+        }
+    }
+
+    pub fn add(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Add, a, b)
+    }
+
+    pub fn sub(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Sub, a, b)
+    }
+
+    pub fn mul(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Mul, a, b)
+    }
+
+    pub fn div(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Div, a, b)
+    }
+
+    pub fn neg(&mut self, a: Expr) -> Expr {
+        self.unary(Unary::Neg, a)
+    }
+
+    pub fn scale(&mut self, factor: f64, a: Expr) -> Expr {
+        let factor = self.constant(factor);
+        self.mul(factor, a)
+    }
+
+    pub fn offset(&mut self, a: Expr, amount: f64) -> Expr {
+        let amount = self.constant(amount);
+        self.add(a, amount)
+    }
+
+    pub fn power(&mut self, a: Expr, exponent: f64) -> Expr {
+        let exponent = self.constant(exponent);
+        self.binary(Binary::Pow, a, exponent)
+    }
+
+    /// The nodes that `roots` depend on, in evaluation order.
+    pub fn reachable(&self, roots: &[Expr]) -> Vec<Expr> {
+        let mut seen = FxHashSet::default();
+        let (mut order, mut pending) = (Vec::new(), roots.to_vec());
+        while let Some(expr) = pending.pop() {
+            if seen.insert(expr) {
+                order.push(expr);
+                pending.extend(self.node(expr).operands());
+            }
+        }
+        order.sort_unstable();
+        order
+    }
+
+    /// `roots` with variable `first + k` replaced by `replacements[k]`.
+    pub fn substitute(&mut self, roots: &[Expr], first: usize, replacements: &[Expr]) -> Result<Vec<Expr>> {
+        let caller = self.origin;
+        let mut copies = FxHashMap::default();
+        for expr in self.reachable(roots) {
+            self.origin = self.origin_of(expr);
+            let copy = match self.node(expr).map(|operand| copies[&operand]) {
+                Node::Const(_) => expr,
+                Node::Var(index) => *replacements.get((index as usize).wrapping_sub(first)).unwrap_or(&expr),
+                Node::Unary(op, a) => self.unary(op, a),
+                Node::Binary(op, a, b) => self.binary(op, a, b),
+                Node::Select(condition, a, b) => self.select(condition, a, b),
+            };
+            copies.insert(expr, copy);
+        }
+        self.origin = caller;
+        self.charge(copies.len())?;
+        Ok(roots.iter().map(|root| copies[root]).collect())
+    }
+
+    /// Counts work done on the graph, and refuses once the work or the graph is too large.
+    pub fn charge(&mut self, work: usize) -> Result<()> {
+        self.work += work;
+        if self.nodes.len() <= limits::GRAPH_NODES && self.work <= limits::GRAPH_WORK {
+            return Ok(());
+        }
+        Err(fault!(Limit, "the model expands past the limit of {} operations", limits::GRAPH_NODES)
+            .at(self.origin, "while expanding this")
+            .advise("each function call, substep and derivative adds a copy of what it uses; use fewer of them"))
+    }
+
+    fn negated(&self, expr: Expr) -> Option<Expr> {
+        if let Node::Unary(Unary::Neg, inner) = self.node(expr) { Some(inner) } else { None }
+    }
+
+    /// `-(a op b)` for a product or a quotient. A constant absorbs the sign.
+    fn negative_of(&mut self, op: Binary, mut a: Expr, mut b: Expr) -> Expr {
+        if self.as_constant(a).is_some() {
+            a = self.neg(a);
+        } else if self.as_constant(b).is_some() {
+            b = self.neg(b);
+        } else {
+            let positive = self.binary(op, a, b);
+            return self.neg(positive);
+        }
+        self.binary(op, a, b)
+    }
+
+    fn intern(&mut self, node: Node) -> Expr {
+        *self.interned.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            self.origins.push(self.origin);
+            Expr(self.nodes.len() as u32 - 1)
+        })
+    }
+}

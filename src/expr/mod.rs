@@ -1,0 +1,12 @@
+//! The hash-consed expression graph: operations, simplification, derivatives and printing.
+//!
+//! It knows nothing of plants or of the language's syntax. No walk of it recurses.
+
+mod derivative;
+mod graph;
+mod ops;
+mod print;
+
+pub use graph::{Expr, Graph, Node};
+pub use ops::{Binary, Unary, integer_power, select, small_integer};
+pub use print::Printed;

@@ -1,0 +1,16 @@
+//! From text to a model: statements, names, spans and diagnostics.
+//!
+//! It knows nothing of sampling, equilibria or designs beyond what the statements say.
+
+mod habits;
+mod layout;
+mod model;
+mod names;
+mod postfix;
+mod syntax;
+
+pub use habits::decimal_comma;
+pub use layout::{KEYWORDS, continues_previous, is_unfinished, starts_statement};
+pub use model::{Bounds, DesignLine, Equations, Model, Table, Variable};
+pub use names::{builtin_names, constant};
+pub use syntax::{Kind, Statement, normalize_name, parse, parse_expression};

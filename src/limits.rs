@@ -1,0 +1,26 @@
+//! The sizes past which work is refused. `docs/limits.md` explains each one.
+
+pub const MODEL_BYTES: usize = 2 << 20;
+pub const CONTROLLER_BYTES: usize = 64 << 20;
+pub const CSV_ROW_BYTES: usize = 1 << 20;
+/// Brackets and open `if`s inside one another. It bounds the parser's recursion.
+pub const NESTING: usize = 200;
+/// States, and inputs.
+pub const VARIABLES: usize = 200;
+/// Operations, after functions, substeps and derivatives are expanded.
+pub const GRAPH_NODES: usize = 1_000_000;
+/// Operations visited while expanding, whether or not they turn out to be new.
+pub const GRAPH_WORK: usize = 20 * GRAPH_NODES;
+pub const SUBSTEPS: usize = 10_000;
+pub const SERIES_ORDER: usize = 40;
+pub const SERIES_TERMS: usize = 7_000;
+/// Coefficients held at once while series run through a graph.
+pub const SERIES_STORAGE: usize = 100_000_000;
+/// Trained weights or coefficients. The normal equations hold their square.
+pub const UNKNOWNS: usize = 6_000;
+pub const HIDDEN_LAYERS: usize = 8;
+/// Entries of a Jacobian that is stored whole, as MINPACK needs it.
+pub const STORED_JACOBIAN: usize = 20_000_000;
+/// Steps of one closed-loop orbit.
+pub const ORBIT_STEPS: usize = 200_000;
+pub const THREADS: usize = 1024;

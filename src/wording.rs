@@ -1,0 +1,59 @@
+//! Numbers, counts and lists, as messages and tables write them.
+
+use nalgebra::Complex;
+
+/// The shortest text that reads back as exactly `value`.
+pub fn exact(value: f64) -> String {
+    let plain = value == 0.0 || !value.is_finite() || (1e-5..1e16).contains(&value.abs());
+    if plain { format!("{value}") } else { format!("{value:e}") }
+}
+
+/// `value` rounded to a number of significant digits.
+pub fn round(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
+/// Five significant digits, for people.
+pub fn short(value: f64) -> String {
+    exact(round(value, 5) + 0.0)
+}
+
+/// An error or a residual, to two digits.
+pub fn magnitude(value: f64) -> String {
+    if value.is_finite() { format!("{value:.1e}") } else { "not finite".into() }
+}
+
+/// A complex number as the language writes it.
+pub fn complex(value: Complex<f64>) -> String {
+    if value.im.abs() <= 1e-7 * value.re.abs() {
+        return short(value.re);
+    }
+    format!("{} {} {}i", short(value.re), if value.im < 0.0 { '-' } else { '+' }, short(value.im.abs()))
+}
+
+/// "1 state", "2 states".
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+pub fn join<T: AsRef<str>>(items: impl IntoIterator<Item = T>) -> String {
+    items.into_iter().map(|item| item.as_ref().to_owned()).collect::<Vec<_>>().join(", ")
+}
+
+/// "x = 1, y = 2".
+pub fn point(names: &[String], values: &[f64]) -> String {
+    join(names.iter().zip(values).map(|(name, &value)| format!("{name} = {}", short(value))))
+}
+
+/// "x in [0, 1], y in [-1, 1]".
+pub fn ranges(names: &[String], ranges: &[[f64; 2]]) -> String {
+    join(names.iter().zip(ranges).map(|(name, &[low, high])| format!("{name} in [{}, {}]", short(low), short(high))))
+}
+
+/// The candidate that `word` is most likely a slip for.
+pub fn near_miss<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let (word, length) = (word.to_lowercase(), word.chars().count());
+    let comparable = candidates.into_iter().filter(|candidate| length <= 64 && candidate.len() <= 256);
+    let distances = comparable.map(|candidate| (strsim::osa_distance(&word, &candidate.to_lowercase()), candidate));
+    distances.filter(|&(distance, _)| distance <= (length + 1) / 3).min().map(|(_, candidate)| candidate)
+}
