@@ -54,8 +54,8 @@ impl<R: Read> Utf8Reader<R> {
         let at_end = bytes.is_empty();
         if !std::mem::replace(&mut self.started, true) {
             let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
-                [1.., 0, ..] | [_, _, 1.., 0] => (UTF_16LE, 0),
-                [0, 1.., ..] | [_, _, 0, 1..] => (UTF_16BE, 0),
+                [1..=255, 0, ..] | [_, _, 1..=255, 0] => (UTF_16LE, 0),
+                [0, 1..=255, ..] | [_, _, 0, 1..=255] => (UTF_16BE, 0),
                 _ => (UTF_8, 0),
             });
             bytes.drain(..mark);
@@ -110,7 +110,8 @@ impl Staged {
     }
 
     pub fn commit(self) -> Result<()> {
-        let failed = |cause: tempfile::PersistError| Error::io(format_args!("write {}", self.target.display()), &cause.error);
+        let failed =
+            |cause: tempfile::PersistError| Error::io(format_args!("write {}", self.target.display()), &cause.error);
         self.temporary.persist(&self.target).map(drop).map_err(failed)
     }
 }

@@ -35,10 +35,9 @@ impl Graph {
             let of = |operand: Expr| gradients.get(&operand);
             let gradient = match self.node(expr) {
                 Node::Const(_) | Node::Unary(Unary::Sign, _) | Node::Binary(Binary::Less | Binary::LessEq, ..) => None,
-                Node::Var(index) => variables
-                    .iter()
-                    .position(|&variable| variable == index as usize)
-                    .map(|column| Gradient { factor: one, slopes: Rc::new([Slope { column, value: one, live: None }]) }),
+                Node::Var(index) => variables.iter().position(|&variable| variable == index as usize).map(|column| {
+                    Gradient { factor: one, slopes: Rc::new([Slope { column, value: one, live: None }]) }
+                }),
                 Node::Unary(op, a) => of(a).map(|inner| {
                     let partial = self.unary_partial(op, a, expr);
                     self.chain(partial, inner)
@@ -175,7 +174,8 @@ impl Graph {
     /// `a·b` with its constants gathered, as in 3·(2·x) = 6·x. A slope, unlike a value, has no prescribed rounding.
     fn gather_product(&mut self, a: Expr, b: Expr) -> Expr {
         for (constant, product) in [(a, b), (b, a)] {
-            if let (Some(outer), Node::Binary(Binary::Mul, first, rest)) = (self.as_constant(constant), self.node(product))
+            if let (Some(outer), Node::Binary(Binary::Mul, first, rest)) =
+                (self.as_constant(constant), self.node(product))
                 && let Some(gathered) = self.as_constant(first).map(|inner| inner * outer).filter(|c| c.is_normal())
             {
                 return self.scale(gathered, rest);

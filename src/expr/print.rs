@@ -156,7 +156,9 @@ impl Printer<'_> {
         match negative {
             Some(value) => {
                 pieces.push(text(number(-value).1));
-                pieces.extend(tail.into_iter().flat_map(|(op, rest)| [text(op.name()), Piece::Part(rest, Level::Negation)]));
+                pieces.extend(
+                    tail.into_iter().flat_map(|(op, rest)| [text(op.name()), Piece::Part(rest, Level::Negation)]),
+                );
             }
             None => pieces.push(Piece::Part(b, Level::Product)),
         }

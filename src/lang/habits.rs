@@ -19,7 +19,11 @@ pub fn explain(text: &str, statement: Span, error: &pest::error::Error<Rule>, is
         "" => &after[..after.chars().next().map_or(0, char::len_utf8)],
         word => word,
     };
-    let here = if found.is_empty() { source.floor_char_boundary(offset.saturating_sub(1))..offset } else { offset..offset + found.len() };
+    let here = if found.is_empty() {
+        source.floor_char_boundary(offset.saturating_sub(1))..offset
+    } else {
+        offset..offset + found.len()
+    };
     let here = Span::new(start + here.start..start + here.end);
 
     let ran_into_statement = line_start > 0 && KEYWORDS.contains(&first_word(line));
@@ -100,7 +104,9 @@ fn form(source: &str, is_statement: bool) -> &'static str {
         "next" => "write `next(x) = expression`",
         "der" => "write `der(x) = expression`",
         "sample" => "write `sample 0.02` or `sample 0.02 substeps 4`",
-        "design" => "write `design poles [-1, -2 + 2i, -2 - 2i]`, `design lqr Q = [1, 10], R = [0.1]` or `design matrix A = [0.5, 0; 0, 0.4], c = [1, 1]`",
+        "design" => {
+            "write `design poles [-1, -2 + 2i, -2 - 2i]`, `design lqr Q = [1, 10], R = [0.1]` or `design matrix A = [0.5, 0; 0, 0.4], c = [1, 1]`"
+        }
         "exact" => "write `exact [expression, expression]`, with one entry for each state",
         _ => "a statement starts with plant, param, state, input, let, fn, next, der, sample, design or exact",
     }
@@ -161,7 +167,10 @@ fn slip(before: &str, after: &str) -> Option<String> {
     Some(match next {
         _ if SUPERSCRIPTS.contains(next) => {
             let plain = |c| SUPERSCRIPTS.chars().position(|it| it == c).and_then(|at| "0123456789-+ni".chars().nth(at));
-            format!("write a power with `^`: `{last_or_bracket}^{}`", after.chars().map_while(plain).collect::<String>())
+            format!(
+                "write a power with `^`: `{last_or_bracket}^{}`",
+                after.chars().map_while(plain).collect::<String>()
+            )
         }
         '.' if "^*/".contains(second) => format!("values are scalars: write `{second}`, not `.{second}`"),
         '.' if second.is_alphabetic() => {
@@ -171,7 +180,9 @@ fn slip(before: &str, after: &str) -> Option<String> {
         ',' if second.is_ascii_digit() && last.starts_with(|c: char| c.is_ascii_digit()) => {
             return decimal_comma(&format!("{last}{after}"));
         }
-        '\'' | '’' | '′' => format!("write `der({last}) = …` for a derivative; declare a second one as a state of its own"),
+        '\'' | '’' | '′' => {
+            format!("write `der({last}) = …` for a derivative; declare a second one as a state of its own")
+        }
         ';' => "a statement ends with its line: drop the `;`, and put one statement on each line".into(),
         '?' | '&' | '|' | '!' => "write a condition as `if a < b then x else y`, and nest them to combine them".into(),
         '=' if before.contains("if ") => "compare with `<`, `<=`, `>` or `>=`".into(),

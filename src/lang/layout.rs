@@ -30,7 +30,8 @@ pub fn starts_statement(line: &str) -> bool {
     let (word, rest) = line.split_at(first_word(line).len());
     let rest = rest.trim_start_matches(is_space);
     let assigns = line.replace("<=", "").replace(">=", "").contains('=');
-    assigns || (KEYWORDS.contains(&word) && rest.starts_with(|c| is_name_part(c) || c == '[' || c == '.'))
+    assigns
+        || (KEYWORDS.contains(&word) && rest.starts_with(|c| is_name_part(c) || c == '[' || c == '.'))
         || (word == "sample" && !rest.is_empty())
 }
 

@@ -117,8 +117,14 @@ impl Model {
     }
 
     /// A model that may still lack states or equations.
-    pub(crate) fn draft(file: &str, text: &str, statements: &[Statement], overrides: Vec<(String, f64)>) -> Result<Self> {
-        Self::build(file, text, statements, overrides).map_err(|error| error.mind_decimal_comma(text).in_source(file, text))
+    pub(crate) fn draft(
+        file: &str,
+        text: &str,
+        statements: &[Statement],
+        overrides: Vec<(String, f64)>,
+    ) -> Result<Self> {
+        Self::build(file, text, statements, overrides)
+            .map_err(|error| error.mind_decimal_comma(text).in_source(file, text))
     }
 
     /// Attaches the model's text to an error that points into it.
@@ -135,11 +141,14 @@ impl Model {
         let side = |(index, side): (usize, &Option<(Expr, Span)>)| {
             let name = &self.scope.variables[index];
             let form = if self.equations.continuous || self.sample.is_some() { "der" } else { "next" };
-            let black_box = if self.has_equations() { "" } else { ", or take the steps from a program with `--simulator`" };
+            let black_box =
+                if self.has_equations() { "" } else { ", or take the steps from a program with `--simulator`" };
             side.map(|(expr, _)| expr).ok_or_else(|| {
-                self.locate(fault!(Model, "state `{name}` has no equation")
-                    .at(self.variables[index].span, "declared here")
-                    .advise(format!("add `{form}({name}) = …`{black_box}")))
+                self.locate(
+                    fault!(Model, "state `{name}` has no equation")
+                        .at(self.variables[index].span, "declared here")
+                        .advise(format!("add `{form}({name}) = …`{black_box}")),
+                )
             })
         };
         self.equations.right_sides.iter().enumerate().map(side).collect()
@@ -148,16 +157,24 @@ impl Model {
     fn build(file: &str, text: &str, statements: &[Statement], overrides: Vec<(String, f64)>) -> Result<Self> {
         check_duplicates(statements)?;
         check_overrides(statements, &overrides)?;
-        let states = statements.iter().filter_map(|it| if let Kind::State(state) = &it.kind { Some((state, it.span)) } else { None });
-        let inputs = statements.iter().filter_map(|it| if let Kind::Input(input) = &it.kind { Some((input, it.span)) } else { None });
-        for (kind, extra) in [("states", states.clone().nth(limits::VARIABLES)), ("inputs", inputs.clone().nth(limits::VARIABLES))] {
+        let states = statements
+            .iter()
+            .filter_map(|it| if let Kind::State(state) = &it.kind { Some((state, it.span)) } else { None });
+        let inputs = statements
+            .iter()
+            .filter_map(|it| if let Kind::Input(input) = &it.kind { Some((input, it.span)) } else { None });
+        for (kind, extra) in
+            [("states", states.clone().nth(limits::VARIABLES)), ("inputs", inputs.clone().nth(limits::VARIABLES))]
+        {
             if let Some((_, span)) = extra {
-                return Err(fault!(Limit, "the model passes the limit of {} {kind}", limits::VARIABLES).at(span, "one too many"));
+                return Err(fault!(Limit, "the model passes the limit of {} {kind}", limits::VARIABLES)
+                    .at(span, "one too many"));
             }
         }
         let state_count = states.clone().count();
         let declarations: Vec<_> = states.chain(inputs).collect();
-        let mut scope = Scope::new(statements, declarations.iter().map(|(it, _)| it.name.text.clone()).collect(), &overrides)?;
+        let mut scope =
+            Scope::new(statements, declarations.iter().map(|(it, _)| it.name.text.clone()).collect(), &overrides)?;
         let variables = declarations.iter().map(|&(it, span)| variable(&mut scope, it, span)).collect::<Result<_>>()?;
         let mut model = Self {
             name: Path::new(file).file_stem().map_or("plant".into(), |stem| stem.to_string_lossy().into_owned()),
@@ -195,7 +212,9 @@ impl Model {
                 let [a, c] = tables(scope, settings, ["A", "c"])?;
                 self.design = (DesignLine::Matrix { a, c }, span);
             }
-            Kind::Exact(list) => self.exact = Some((vector(list)?.map(|it| scope.lower(it)).collect::<Result<_>>()?, list.span)),
+            Kind::Exact(list) => {
+                self.exact = Some((vector(list)?.map(|it| scope.lower(it)).collect::<Result<_>>()?, list.span))
+            }
             Kind::Param(..) | Kind::Let(..) | Kind::Function(..) | Kind::State(_) | Kind::Input(_) => {}
         }
         Ok(())
@@ -249,11 +268,16 @@ impl Model {
         }
         let Some((exact, span)) = &self.exact else { return Ok(()) };
         if exact.len() != self.state_count {
-            return Err(fault!(Model, "`exact` needs one entry for each of {}", wording::count(self.state_count, "state"))
-                .at(*span, format!("this has {}", exact.len())));
+            return Err(fault!(
+                Model,
+                "`exact` needs one entry for each of {}",
+                wording::count(self.state_count, "state")
+            )
+            .at(*span, format!("this has {}", exact.len())));
         }
         let graph = &self.scope.graph;
-        let is_input = |expr| matches!(graph.node(expr), crate::expr::Node::Var(index) if index as usize >= self.state_count);
+        let is_input =
+            |expr| matches!(graph.node(expr), crate::expr::Node::Var(index) if index as usize >= self.state_count);
         if graph.reachable(exact).into_iter().any(is_input) {
             return Err(fault!(Model, "`exact` is a function of the states alone").at(*span, "this uses an input"));
         }
@@ -287,7 +311,8 @@ fn check_duplicates(statements: &[Statement]) -> Result<()> {
 }
 
 fn check_overrides(statements: &[Statement], overrides: &[(String, f64)]) -> Result<()> {
-    let params = statements.iter().filter_map(|it| if let Kind::Param(name, _) = &it.kind { Some(&*name.text) } else { None });
+    let params =
+        statements.iter().filter_map(|it| if let Kind::Param(name, _) = &it.kind { Some(&*name.text) } else { None });
     for (name, value) in overrides {
         if !params.clone().any(|param| param == name) {
             let help = match wording::near_miss(name, params.clone()) {
@@ -341,7 +366,9 @@ fn sample(scope: &mut Scope, period: &Formula, substeps: Option<&Formula>, span:
 /// The entries of one row, or of one column.
 fn vector(matrix: &Matrix) -> Result<impl Iterator<Item = &Formula>> {
     if matrix.rows.len() > 1 && matrix.rows.iter().any(|row| row.len() > 1) {
-        return Err(fault!(Model, "this needs a list, not a matrix").at(matrix.span, "several rows").advise("write `[a, b, c]`"));
+        return Err(fault!(Model, "this needs a list, not a matrix")
+            .at(matrix.span, "several rows")
+            .advise("write `[a, b, c]`"));
     }
     Ok(matrix.rows.iter().flatten())
 }

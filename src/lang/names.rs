@@ -14,7 +14,10 @@ use crate::wording;
 enum Meaning {
     Value(Expr),
     /// The body has its arguments as the variables after the states and inputs.
-    Function { arity: usize, body: Expr },
+    Function {
+        arity: usize,
+        body: Expr,
+    },
     Unary(Unary),
     Binary(Binary),
 }
@@ -55,7 +58,8 @@ impl Scope {
             scope.meanings.insert(name.clone(), Meaning::Value(scope.graph.variable(index)));
         }
         let is_definition = |it: &&Statement| matches!(it.kind, Kind::Param(..) | Kind::Let(..) | Kind::Function(..));
-        let definitions: Vec<_> = statements.iter().filter(is_definition).filter_map(|it| Some((it.defines()?, it))).collect();
+        let definitions: Vec<_> =
+            statements.iter().filter(is_definition).filter_map(|it| Some((it.defines()?, it))).collect();
         let by_name: FxHashMap<&str, &Statement> = definitions.iter().map(|(name, it)| (&*name.text, *it)).collect();
         for &(root, statement) in &definitions {
             let (mut path, mut on_path) = (Vec::new(), FxHashSet::default());
@@ -71,7 +75,9 @@ impl Scope {
                 match uses.find(|name| !scope.meanings.contains_key(&name.text) && by_name.contains_key(&*name.text)) {
                     Some(name) => entering = Some((name, by_name[&*name.text])),
                     None => {
-                        scope.define(statement, overrides).map_err(|error| suggest(error, statement, &by_name, &scope))?;
+                        scope
+                            .define(statement, overrides)
+                            .map_err(|error| suggest(error, statement, &by_name, &scope))?;
                         path.pop();
                     }
                 }
@@ -94,7 +100,9 @@ impl Scope {
                 let mut locals = FxHashMap::default();
                 for (index, argument) in arguments.iter().enumerate() {
                     if locals.insert(&*argument.text, self.graph.variable(self.variables.len() + index)).is_some() {
-                        return Err(fault!(Model, "two arguments are called `{}`", argument.text).at(argument.span, "again"));
+                        return Err(
+                            fault!(Model, "two arguments are called `{}`", argument.text).at(argument.span, "again")
+                        );
                     }
                 }
                 if let Some(outer) = statement.uses().into_iter().find(|name| self.varies(name)) {
@@ -139,7 +147,8 @@ impl Scope {
     fn number(&mut self, formula: &Formula, complex: bool, is_valid: fn(f64) -> bool) -> Result<Complex<f64>> {
         let value = self.run(formula, &FxHashMap::default(), complex)?;
         let Some(number) = self.as_complex(value) else {
-            let mut names = formula.steps.iter().filter(|(step, _)| matches!(step, Step::Name(name) if self.varies(name)));
+            let mut names =
+                formula.steps.iter().filter(|(step, _)| matches!(step, Step::Name(name) if self.varies(name)));
             return Err(fault!(Model, "this must be a constant")
                 .at(names.next().map_or(formula.span, |(_, span)| *span), "this depends on a state or an input")
                 .advise("a constant uses numbers and params; name an expression of the states with `let`"));
@@ -200,7 +209,13 @@ impl Scope {
         })
     }
 
-    fn real_step(&mut self, step: &Step, span: Span, operands: &[Expr], locals: &FxHashMap<&str, Expr>) -> Result<Expr> {
+    fn real_step(
+        &mut self,
+        step: &Step,
+        span: Span,
+        operands: &[Expr],
+        locals: &FxHashMap<&str, Expr>,
+    ) -> Result<Expr> {
         Ok(match step {
             Step::Number(value) | Step::Imaginary(value) => self.graph.constant(*value),
             Step::Negate => self.graph.neg(operands[0]),

@@ -20,7 +20,10 @@ pub enum Step {
     Negate,
     Binary(Binary),
     /// Takes the two sides of a comparison, and the two branches.
-    Branch { comparison: Binary, mirrored: bool },
+    Branch {
+        comparison: Binary,
+        mirrored: bool,
+    },
 }
 
 const BRANCH: u8 = 0;
@@ -107,8 +110,9 @@ fn leaf(part: &Part, steps: &mut Vec<(Step, Span)>) -> Result<(Step, Span)> {
         return Ok((Step::Call(name, count), span.to(arguments.span())));
     }
     let digits = part.text().trim_end_matches(['i', 'j']).replace(|c: char| !c.is_ascii(), "-");
-    let value = digits.parse::<f64>().ok().filter(|value| value.is_finite()).ok_or_else(|| {
-        fault!(Syntax, "this number is too large").at(part.span(), "past 1.8e308, the largest float")
-    })?;
+    let value =
+        digits.parse::<f64>().ok().filter(|value| value.is_finite()).ok_or_else(|| {
+            fault!(Syntax, "this number is too large").at(part.span(), "past 1.8e308, the largest float")
+        })?;
     Ok((if part.rule() == Rule::number { Step::Number(value) } else { Step::Imaginary(value) }, part.span()))
 }

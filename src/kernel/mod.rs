@@ -1,0 +1,20 @@
+//! From a graph to a tape, and from a tape to an interpreter, machine code or an object file.
+//!
+//! It knows nothing of plants or controllers. All `unsafe` code that runs machine code is in `jit`.
+
+mod codegen;
+mod jit;
+mod lanes;
+mod maths;
+mod micro;
+mod object;
+mod tape;
+#[cfg(test)]
+mod tests;
+mod wide;
+
+pub use jit::{Batch, Single, Vectors};
+pub use lanes::{LANES, Lanes, Points, with_widest_vectors};
+pub use maths::{Arithmetic, TANH_DENOMINATOR, TANH_NUMERATOR, TANH_REACH, portable_tanh};
+pub use object::{ObjectFunction, Target, object_file};
+pub use tape::Tape;

@@ -1,0 +1,43 @@
+//! The straight-line program that every back end starts from, and its interpreter.
+
+use rustc_hash::FxHashMap;
+
+use crate::expr::{Expr, Graph, Node};
+
+/// Nodes in evaluation order. An [`Expr`] here is an index into `nodes`.
+#[derive(Debug, Clone)]
+pub struct Tape {
+    pub nodes: Vec<Node>,
+    pub inputs: usize,
+    pub outputs: Vec<Expr>,
+}
+
+impl Tape {
+    /// The part of `graph` that `roots` need. Its variables must be below `inputs`.
+    pub fn new(graph: &Graph, inputs: usize, roots: &[Expr]) -> Self {
+        let order = graph.reachable(roots);
+        let places: FxHashMap<Expr, Expr> = order.iter().copied().zip((0..).map(Expr)).collect();
+        let nodes: Vec<Node> = order.iter().map(|&expr| graph.node(expr).map(|operand| places[&operand])).collect();
+        // Compiled code reads its inputs unchecked.
+        assert!(nodes.iter().all(|node| !matches!(node, Node::Var(index) if *index as usize >= inputs)));
+        Self { nodes, inputs, outputs: roots.iter().map(|root| places[root]).collect() }
+    }
+
+    pub fn operations(&self) -> usize {
+        self.nodes.iter().filter(|node| !matches!(node, Node::Const(_) | Node::Var(_))).count()
+    }
+
+    /// The reference values of the outputs.
+    pub fn evaluate(&self, inputs: &[f64]) -> Vec<f64> {
+        self.evaluate_rounded(inputs, |value| value)
+    }
+
+    /// The outputs when every value, constants and inputs too, goes through `round`.
+    pub fn evaluate_rounded(&self, inputs: &[f64], round: impl Fn(f64) -> f64) -> Vec<f64> {
+        let mut values = Vec::with_capacity(self.nodes.len());
+        for node in &self.nodes {
+            values.push(round(node.apply(inputs, |operand| values[operand.index()])));
+        }
+        self.outputs.iter().map(|output| values[output.index()]).collect()
+    }
+}

@@ -1,0 +1,11 @@
+//! plantc
+mod design;
+mod error;
+mod expr;
+mod files;
+mod kernel;
+mod lang;
+mod limits;
+mod plant;
+mod taylor;
+mod wording;

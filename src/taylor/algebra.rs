@@ -1,0 +1,132 @@
+//! Products and compositions of truncated series.
+
+use super::Monomials;
+use crate::error::{Result, fault};
+use crate::{limits, wording};
+
+/// The coefficients up to some order. Operands of one operation have the same length, and so has its result.
+pub type Series = Vec<f64>;
+
+pub struct Algebra {
+    pub monomials: Monomials,
+    /// `products[a][b]` is the monomial a·b, for every b that keeps it within the order.
+    products: Vec<Vec<u32>>,
+}
+
+impl Algebra {
+    pub fn new(variables: usize, order: usize) -> Result<Self> {
+        Self::check_size(variables, order)?;
+        let monomials = Monomials::new(variables, order);
+        let below_top = monomials.of_degree(order).start;
+        let mut times = vec![vec![0; below_top]; variables];
+        for (index, &(parent, variable)) in monomials.factors.iter().enumerate().skip(1) {
+            times[variable][parent] = index as u32;
+        }
+        for (index, &(parent, last)) in monomials.factors.iter().enumerate().take(below_top).skip(1) {
+            for variable in 0..last {
+                times[variable][index] = times[last][times[variable][parent] as usize];
+            }
+        }
+        let mut products = vec![(0..monomials.len() as u32).collect::<Vec<_>>()];
+        for degree in 1..=order {
+            for &(parent, variable) in &monomials.factors[monomials.of_degree(degree)] {
+                let partners = &products[parent][..monomials.up_to(order - degree)];
+                products.push(partners.iter().map(|&product| times[variable][product as usize]).collect());
+            }
+        }
+        Ok(Self { monomials, products })
+    }
+
+    /// The highest order within the limits.
+    pub fn highest_order(variables: usize, terms: usize) -> usize {
+        (1..=limits::SERIES_ORDER).rfind(|&order| Monomials::count(variables, order) <= terms).unwrap_or(1)
+    }
+
+    pub fn check_size(variables: usize, order: usize) -> Result<()> {
+        let highest = Self::highest_order(variables, limits::SERIES_TERMS);
+        if order <= highest {
+            return Ok(());
+        }
+        let terms = Monomials::count(variables, order);
+        Err(fault!(
+            Limit,
+            "a series of order {order} in {} has {} terms; the limits are order {} and {} terms",
+            wording::count(variables, "variable"),
+            if terms == usize::MAX { "too many".into() } else { terms.to_string() },
+            limits::SERIES_ORDER,
+            limits::SERIES_TERMS
+        )
+        .advise(format!("try order {highest} or less, or a network with `--method piml`")))
+    }
+
+    /// For a variable, the monomial that it makes of each monomial below the top degree.
+    pub fn times(&self, variable: usize) -> &[u32] {
+        &self.products[1 + variable]
+    }
+
+    pub fn order_of(&self, series: &[f64]) -> usize {
+        (0..self.monomials.order())
+            .find(|&degree| self.monomials.up_to(degree) >= series.len())
+            .unwrap_or(self.monomials.order())
+    }
+
+    pub fn multiply(&self, a: &[f64], b: &[f64]) -> Series {
+        let (order, mut product) = (self.order_of(a), vec![0.0; a.len()]);
+        for degree in 0..=order {
+            let partners = &b[..self.monomials.up_to(order - degree)];
+            for index in self.monomials.of_degree(degree).filter(|&index| a[index] != 0.0) {
+                for (&target, partner) in self.products[index].iter().zip(partners) {
+                    product[target as usize] += a[index] * partner;
+                }
+            }
+        }
+        product
+    }
+
+    /// `Σ coefficients[k]·(a - a₀)^k`.
+    pub fn compose(&self, coefficients: &[f64], a: &[f64]) -> Series {
+        let (mut change, mut sum) = (a.to_vec(), vec![0.0; a.len()]);
+        change[0] = 0.0;
+        for &coefficient in coefficients.iter().rev() {
+            sum = self.multiply(&change, &sum);
+            sum[0] = coefficient;
+        }
+        sum
+    }
+
+    /// Each of `outer`, with the series `inner`, which have no constant terms, in place of its variables.
+    pub fn substitute(&self, outer: &[Series], inner: &[Series]) -> Vec<Series> {
+        let length = inner[0].len();
+        let mut results = vec![vec![0.0; length]; outer.len()];
+        let mut pending = vec![(0, 0, Self::constant(1.0, length))];
+        let is_used = |index: usize| outer.iter().any(|series| series[index] != 0.0);
+        let last_used = (0..length).rfind(|&index| is_used(index)).unwrap_or(0);
+        while let Some((index, degree, image)) = pending.pop() {
+            let start = self.monomials.of_degree(degree).start;
+            for (result, series) in results.iter_mut().zip(outer).filter(|(_, series)| series[index] != 0.0) {
+                result[start..].iter_mut().zip(&image[start..]).for_each(|(sum, term)| *sum += series[index] * term);
+            }
+            for (variable, factor) in inner.iter().enumerate().skip(self.monomials.factors[index].1) {
+                if let Some(&child) = self.times(variable).get(index).filter(|&&child| child as usize <= last_used) {
+                    pending.push((child as usize, degree + 1, self.multiply(&image, factor)));
+                }
+            }
+        }
+        results
+    }
+
+    pub fn constant(value: f64, length: usize) -> Series {
+        let mut series = vec![0.0; length];
+        series[0] = value;
+        series
+    }
+
+    /// `value + slope·variable`.
+    pub fn variable(value: f64, variable: usize, slope: f64, length: usize) -> Series {
+        let mut series = Self::constant(value, length);
+        if let Some(coefficient) = series.get_mut(1 + variable) {
+            *coefficient = slope;
+        }
+        series
+    }
+}

@@ -1,0 +1,66 @@
+//! The Taylor coefficients of each function of one variable, about a point.
+
+use std::f64::consts::{LOG2_E, LOG10_E};
+
+use crate::expr::Unary;
+
+/// The coefficients of `op` about `x`, up to `order`. Where it has no series, some are not finite.
+pub fn coefficients(op: Unary, x: f64, order: usize) -> Vec<f64> {
+    let y = op.apply(x);
+    let integral = |slope: Vec<f64>| (0..=order).map(|k| if k == 0 { y } else { slope[k - 1] / k as f64 }).collect();
+    let reciprocal = |numerator: f64, x: f64| power_of_quadratic([x, 1.0, 0.0], -1.0, numerator / x, order);
+    let cycle = |derivatives: &[f64]| -> Vec<f64> {
+        let factorials =
+            (0..order).scan(1.0, |factorial, k| Some(std::mem::replace(factorial, *factorial * (k + 1) as f64)));
+        derivatives.iter().cycle().zip(factorials).map(|(derivative, factorial)| derivative / factorial).collect()
+    };
+    match op {
+        Unary::Neg => vec![y, -1.0],
+        Unary::Abs => vec![y, x.signum()],
+        Unary::Sign => vec![y],
+        Unary::Sqrt => power(x, 0.5, y, order),
+        Unary::Cbrt => power(x, 1.0 / 3.0, y, order),
+        Unary::Exp | Unary::Expm1 => integral(cycle(&[x.exp()])),
+        Unary::Ln => integral(reciprocal(1.0, x)),
+        Unary::Log1p => integral(reciprocal(1.0, 1.0 + x)),
+        Unary::Log10 => integral(reciprocal(LOG10_E, x)),
+        Unary::Log2 => integral(reciprocal(LOG2_E, x)),
+        Unary::Sin => integral(cycle(&[x.cos(), -y, -x.cos(), y])),
+        Unary::Cos => integral(cycle(&[-x.sin(), -y, x.sin(), y])),
+        Unary::Sinh => integral(cycle(&[x.cosh(), y])),
+        Unary::Cosh => integral(cycle(&[x.sinh(), y])),
+        Unary::Asin | Unary::Acos => {
+            let (inside, sign) = ((1.0 - x) * (1.0 + x), if op == Unary::Asin { 1.0 } else { -1.0 });
+            integral(power_of_quadratic([inside, -2.0 * x, -1.0], -0.5, sign / inside.sqrt(), order))
+        }
+        Unary::Atan => integral(power_of_quadratic([1.0 + x * x, 2.0 * x, 1.0], -1.0, 1.0 / (1.0 + x * x), order)),
+        Unary::Tan => riccati([y, 1.0 + y * y], 0.0, 1.0, order),
+        Unary::Tanh => riccati([y, x.cosh().powi(-2)], 0.0, -1.0, order),
+        Unary::Sigmoid => riccati([y, y * op.apply(-x)], 1.0, -1.0, order),
+    }
+}
+
+/// `(x + t)^exponent`, whose value at t = 0 is `value`.
+pub fn power(x: f64, exponent: f64, value: f64, order: usize) -> Vec<f64> {
+    power_of_quadratic([x, 1.0, 0.0], exponent, value, order)
+}
+
+/// A multiple of `q(t)^exponent`, from q·y′ = exponent·q′·y.
+fn power_of_quadratic(q: [f64; 3], exponent: f64, value: f64, order: usize) -> Vec<f64> {
+    let mut y = vec![value];
+    for k in 1..=order {
+        let terms = (1..=k.min(2)).map(|j| (exponent * j as f64 - (k - j) as f64) * q[j] * y[k - j]);
+        y.push(terms.sum::<f64>() / (k as f64 * q[0]));
+    }
+    y
+}
+
+/// The solution of y′ = constant + linear·y + square·y², from its value and slope.
+fn riccati(start: [f64; 2], linear: f64, square: f64, order: usize) -> Vec<f64> {
+    let mut y = start.to_vec();
+    for k in 1..order {
+        let squared: f64 = (0..=k).map(|j| y[j] * y[k - j]).sum();
+        y.push((linear * y[k] + square * squared) / (k + 1) as f64);
+    }
+    y
+}
