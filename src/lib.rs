@@ -1,5 +1,7 @@
 //! plantc
+mod controller;
 mod design;
+mod solve;
 mod error;
 mod expr;
 mod files;
@@ -9,3 +11,4 @@ mod limits;
 mod plant;
 mod taylor;
 mod wording;
+pub use {solve::{solve, SolveOptions, Method, Recipe, Optimizer}, lang::Model};

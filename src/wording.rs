@@ -57,3 +57,9 @@ pub fn near_miss<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) 
     let distances = comparable.map(|candidate| (strsim::osa_distance(&word, &candidate.to_lowercase()), candidate));
     distances.filter(|&(distance, _)| distance <= (length + 1) / 3).min().map(|(_, candidate)| candidate)
 }
+
+/// A JSON object with one line for each key.
+pub fn json(object: &serde_json::Value) -> String {
+    let entries = object.as_object().into_iter().flatten().map(|(key, value)| format!("  \"{key}\": {value}"));
+    format!("{{\n{}\n}}\n", entries.collect::<Vec<_>>().join(",\n"))
+}

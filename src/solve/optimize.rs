@@ -1,0 +1,213 @@
+//! The three optimizers. Each improves the weights in place, and never leaves them worse.
+
+use std::cell::{Cell, RefCell};
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt;
+use faer::{Mat, MatMut, Par};
+use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
+use nalgebra::{DMatrix, DVector, Dyn, Owned};
+
+use super::Optimizer;
+use super::problem::Problem;
+use crate::error::{Result, fault};
+use crate::limits;
+
+/// An optimizer, with what it carries from one round to the next.
+pub struct Descent {
+    optimizer: Optimizer,
+    damping: f64,
+    inverse_hessian: DMatrix<f64>,
+}
+
+/// When a round ends: after some steps, or once no residual is above the goal.
+#[derive(Clone, Copy)]
+pub struct Until {
+    pub steps: usize,
+    pub goal: f64,
+}
+
+/// A step of BFGS costs and gains far less than one of Levenberg-Marquardt, so it gets this many for each.
+const BFGS_STEPS: usize = 20;
+
+fn squared(vector: &[f64]) -> f64 {
+    vector.iter().map(|entry| entry * entry).sum()
+}
+
+fn moved(weights: &[f64], by: f64, direction: &[f64]) -> Vec<f64> {
+    weights.iter().zip(direction).map(|(weight, direction)| weight + by * direction).collect()
+}
+
+impl Until {
+    fn is_met(self, residuals: &[f64]) -> bool {
+        residuals.iter().all(|residual| residual.abs() < self.goal)
+    }
+}
+
+impl Descent {
+    pub fn new(optimizer: Optimizer) -> Self {
+        Self { optimizer, damping: f64::NAN, inverse_hessian: DMatrix::zeros(0, 0) }
+    }
+
+    pub fn check_size(&self, rows: usize, unknowns: usize) -> Result<()> {
+        if self.optimizer == Optimizer::Minpack && rows * unknowns > limits::STORED_JACOBIAN {
+            let limit = limits::STORED_JACOBIAN;
+            return Err(fault!(Limit, "MINPACK would store a Jacobian of {rows} by {unknowns}, past the limit of {limit} entries")
+                .advise("use `--optimizer lm`, which never stores it, or a smaller network"));
+        }
+        Ok(())
+    }
+
+    /// Returns the steps taken.
+    pub fn run(&mut self, problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize {
+        match self.optimizer {
+            _ if weights.is_empty() || problem.points.len() == 0 => 0,
+            Optimizer::Lm => self.geodesic(problem, weights, until),
+            Optimizer::Minpack => minpack(problem, weights, until),
+            Optimizer::Bfgs => self.bfgs(problem, weights, until),
+        }
+    }
+
+    /// Levenberg-Marquardt with geodesic acceleration (Transtrum and Sethna, 2012), on the normal equations.
+    fn geodesic(&mut self, problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize {
+        /// The share of the step at which the curvature is probed.
+        const PROBE: f64 = 0.1;
+        let size = weights.len();
+        let (mut gram, mut factor) = (Mat::new(), Mat::zeros(size, size));
+        let mut memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
+        let (mut residuals, mut ahead, mut behind) = (Vec::new(), Vec::new(), Vec::new());
+        for step in 0..until.steps {
+            problem.linearize(weights, &mut residuals);
+            let (cost, gradient) = (squared(&residuals), problem.pull_back(&residuals));
+            problem.gram(&mut gram);
+            let typical = gram.diagonal().column_vector().sum() / size as f64;
+            self.damping = if self.damping.is_nan() { super::ansatz::tune("D0", 1e-4) * typical } else { self.damping.max(1e-18 * typical) };
+            let accepted = (0..30).take_while(|_| !problem.task.clock.is_over()).find_map(|attempt| {
+                if attempt > 0 {
+                    self.damping *= if attempt < 4 { super::ansatz::tune("UP", 2.0) } else { 4.0 };
+                }
+                factor.copy_from_triangular_lower(&gram);
+                (0..size).for_each(|at| factor[(at, at)] += self.damping);
+                let stack = MemStack::new(&mut memory);
+                llt::factor::cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, stack, Default::default()).ok()?;
+                let mut solve = |mut side: Vec<f64>| {
+                    llt::solve::solve_in_place(factor.as_ref(), MatMut::from_column_major_slice_mut(&mut side, size, 1), Par::Seq, stack);
+                    side
+                };
+                let retreat = solve(gradient.clone());
+                problem.residuals(&moved(weights, -PROBE, &retreat), &mut ahead);
+                problem.residuals(&moved(weights, PROBE, &retreat), &mut behind);
+                for ((curvature, behind), here) in ahead.iter_mut().zip(&behind).zip(&residuals) {
+                    *curvature = (*curvature + behind - 2.0 * here) / (PROBE * PROBE);
+                }
+                let bend = solve(problem.pull_back(&ahead));
+                let is_gentle = squared(&bend) <= super::ansatz::tune("RATIO", 0.75).powi(2) * squared(&retreat);
+                let trial = is_gentle.then(|| moved(&moved(weights, -1.0, &retreat), -0.5, &bend))?;
+                problem.residuals(&trial, &mut ahead);
+                (squared(&ahead) < cost).then_some(trial)
+            });
+            let Some(trial) = accepted else {
+                self.damping = f64::NAN;
+                return step;
+            };
+            (*weights, self.damping) = (trial, self.damping / super::ansatz::tune("DOWN", 3.0));
+            if until.is_met(&ahead) {
+                return step + 1;
+            }
+        }
+        until.steps
+    }
+
+    /// BFGS with a line search for the weak Wolfe conditions (Nocedal and Wright, 2006).
+    fn bfgs(&mut self, problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize {
+        let (size, clock, mut residuals) = (weights.len(), &problem.task.clock, Vec::new());
+        let mut evaluate = |weights: &[f64]| {
+            problem.linearize(weights, &mut residuals);
+            (squared(&residuals) / 2.0, DVector::from_vec(problem.pull_back(&residuals)), until.is_met(&residuals))
+        };
+        let (mut cost, mut gradient, _) = evaluate(weights);
+        if self.inverse_hessian.nrows() != size {
+            self.inverse_hessian = DMatrix::identity(size, size) / gradient.norm().max(1.0);
+        }
+        for step in 0..until.steps * BFGS_STEPS {
+            let direction = -(&self.inverse_hessian * &gradient);
+            let (slope, mut bracket, mut length) = (gradient.dot(&direction), [0.0, f64::INFINITY], 1.0);
+            let found = (0..50).take_while(|_| slope < 0.0 && !clock.is_over()).find_map(|_| {
+                let trial = moved(weights, length, direction.as_slice());
+                let (new_cost, new_gradient, is_met) = evaluate(&trial);
+                let is_lower = new_cost < cost + 1e-4 * length * slope;
+                if is_lower && new_gradient.dot(&direction) > 0.9 * slope {
+                    return Some((trial, new_cost, new_gradient, is_met));
+                }
+                bracket[usize::from(!is_lower)] = length;
+                length = if bracket[1].is_finite() { (bracket[0] + bracket[1]) / 2.0 } else { 2.0 * length };
+                None
+            });
+            let Some((trial, new_cost, new_gradient, is_met)) = found else {
+                self.inverse_hessian = DMatrix::zeros(0, 0);
+                return step;
+            };
+            let (stride, change) = (direction * length, &new_gradient - &gradient);
+            let (curvature, image) = (stride.dot(&change), &self.inverse_hessian * &change);
+            let partner = &stride * (0.5 + 0.5 * change.dot(&image) / curvature) - image;
+            self.inverse_hessian.ger(1.0 / curvature, &stride, &partner, 1.0);
+            self.inverse_hessian.ger(1.0 / curvature, &partner, &stride, 1.0);
+            (*weights, cost, gradient) = (trial, new_cost, new_gradient);
+            if is_met {
+                return step + 1;
+            }
+        }
+        until.steps * BFGS_STEPS
+    }
+}
+
+/// The crate has no callback, so a missing Jacobian is how a round is ended.
+struct Minpack<'a, 'b> {
+    problem: RefCell<&'a mut Problem<'b>>,
+    weights: DVector<f64>,
+    best: RefCell<(f64, &'a mut Vec<f64>)>,
+    steps: Cell<usize>,
+    until: Until,
+}
+
+fn minpack(problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize {
+    let start = DVector::from_column_slice(weights);
+    let adapter = Minpack { problem: problem.into(), weights: start, best: (f64::INFINITY, weights).into(), steps: 0.into(), until };
+    LevenbergMarquardt::new().with_ftol(1e-12).with_scale_diag(false).with_stepbound(0.1).minimize(adapter).0.steps.get()
+}
+
+impl LeastSquaresProblem<f64, Dyn, Dyn> for Minpack<'_, '_> {
+    type ResidualStorage = Owned<f64, Dyn>;
+    type JacobianStorage = Owned<f64, Dyn, Dyn>;
+    type ParameterStorage = Owned<f64, Dyn>;
+
+    fn set_params(&mut self, weights: &DVector<f64>) {
+        self.weights.copy_from(weights);
+    }
+
+    fn params(&self) -> DVector<f64> {
+        self.weights.clone()
+    }
+
+    fn residuals(&self) -> Option<DVector<f64>> {
+        let (mut residuals, mut best) = (Vec::new(), self.best.borrow_mut());
+        self.problem.borrow_mut().residuals(self.weights.as_slice(), &mut residuals);
+        if squared(&residuals) < best.0 {
+            best.0 = squared(&residuals);
+            best.1.copy_from_slice(self.weights.as_slice());
+        }
+        // A huge residual shortens the step, where NaN would end the run.
+        Some(DVector::from_vec(residuals).map(|residual| if residual.is_finite() { residual } else { 1e100 }))
+    }
+
+    fn jacobian(&self) -> Option<DMatrix<f64>> {
+        let (mut residuals, mut problem) = (Vec::new(), self.problem.borrow_mut());
+        problem.linearize(self.weights.as_slice(), &mut residuals);
+        let is_done = self.steps.get() > 0 && self.until.is_met(&residuals);
+        if is_done || self.steps.get() >= self.until.steps || problem.task.clock.is_over() {
+            return None;
+        }
+        self.steps.set(self.steps.get() + 1);
+        Some(problem.whole_jacobian())
+    }
+}

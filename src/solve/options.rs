@@ -1,0 +1,152 @@
+//! What a solve can be asked for.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use crate::controller::Round;
+use crate::error::{Result, fault};
+use crate::limits;
+
+/// How T is found.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Method {
+    /// A physics-informed network
+    #[default]
+    Piml,
+    /// The power-series recursion
+    Series,
+    /// A polynomial fitted by least squares
+    Poly,
+}
+
+/// How a network is set up and trained.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Recipe {
+    /// An anchored tanh network, trained along orbits
+    #[default]
+    Default,
+    /// The network, loss, grids and schedule of Vargas Alvarez et al. (2023)
+    Paper,
+}
+
+/// What minimizes the loss.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[non_exhaustive]
+pub enum Optimizer {
+    /// Levenberg-Marquardt with geodesic acceleration
+    Lm,
+    /// MINPACK's Levenberg-Marquardt, which the paper's recipe uses by default
+    Minpack,
+    /// The quasi-Newton method BFGS
+    Bfgs,
+}
+
+/// The settings of [`solve`](crate::solve()). Start from the default and set fields; `None` follows the plant's size.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct SolveOptions {
+    /// How T is found.
+    pub method: Method,
+    /// The degree, for [`Method::Series`] and [`Method::Poly`].
+    pub order: Option<usize>,
+    /// The residual to reach.
+    pub tolerance: Option<f64>,
+    /// The widths of the network's layers.
+    pub hidden: Option<Vec<usize>>,
+    /// One seed gives one result, whatever the number of threads.
+    pub seed: u64,
+    /// `None` uses every core.
+    pub threads: Option<usize>,
+    /// Seconds after which training stops, and its best result is measured.
+    pub time_limit: f64,
+    /// How a network is set up and trained.
+    pub recipe: Recipe,
+    /// The points along each side of the training grid of [`Recipe::Paper`].
+    pub grid: usize,
+    /// Trains on the whole box from the start.
+    pub whole_domain: bool,
+    /// `None` follows the recipe.
+    pub optimizer: Option<Optimizer>,
+    /// A command that is started to take the plant's steps.
+    pub simulator: Option<String>,
+    /// Set it to end the solve early, with its best result so far.
+    pub stop: Arc<AtomicBool>,
+    /// Called after each round of training.
+    pub progress: Option<Arc<dyn Fn(Round) + Send + Sync>>,
+}
+
+impl Default for SolveOptions {
+    fn default() -> Self {
+        Self {
+            method: Method::Piml,
+            order: None,
+            tolerance: None,
+            hidden: None,
+            seed: 0,
+            threads: None,
+            time_limit: 300.0,
+            recipe: Recipe::Default,
+            grid: 20,
+            whole_domain: false,
+            optimizer: None,
+            simulator: None,
+            stop: Arc::default(),
+            progress: None,
+        }
+    }
+}
+
+impl fmt::Debug for SolveOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SolveOptions").field("method", &self.method).field("seed", &self.seed).finish_non_exhaustive()
+    }
+}
+
+impl Method {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Piml => "piml",
+            Self::Series => "series",
+            Self::Poly => "poly",
+        }
+    }
+}
+
+impl SolveOptions {
+    pub(crate) fn tolerance_for(&self, states: usize) -> f64 {
+        let default: f64 = match states {
+            ..=2 => 1e-6,
+            3..=6 => 1e-4,
+            _ => 5e-2,
+        };
+        self.tolerance.unwrap_or(if self.simulator.is_some() { default.max(1e-4) } else { default })
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        let (is_network, is_series) = (self.method == Method::Piml, self.method == Method::Series);
+        let widths = self.hidden.as_deref();
+        let faults = [
+            (self.tolerance.is_some_and(|it| !(it > 0.0 && it.is_finite())), "--tol must be a positive number"),
+            (self.time_limit.is_nan() || self.time_limit < 0.0, "--time-limit cannot be negative"),
+            (self.order == Some(0), "--order must be 1 or more"),
+            (self.threads.is_some_and(|it| !(1..=limits::THREADS).contains(&it)), "--threads must be from 1 to 1024"),
+            (widths.is_some_and(|it| it.is_empty() || it.contains(&0)), "each width in --hidden must be 1 or more"),
+            (!(2..=300).contains(&self.grid), "the grid must have from 2 to 300 points a side"),
+            (is_network && self.order.is_some(), "--order is for `--method series` and `--method poly`"),
+            (!is_network && widths.is_some(), "--hidden is for `--method piml`"),
+            (!is_network && self.recipe == Recipe::Paper, "--recipe paper is for `--method piml`"),
+            (is_series && (self.optimizer.is_some() || self.whole_domain), "a series is not trained, so it takes no --optimizer or --whole-domain"),
+        ];
+        if let Some((_, message)) = faults.into_iter().find(|(is_at_fault, _)| *is_at_fault) {
+            return Err(fault!(Options, "{message}"));
+        }
+        if is_series && self.simulator.is_some() {
+            return Err(fault!(Method, "a power series needs the plant's equations, which a simulator does not give")
+                .advise("use `--method poly` for a polynomial through a black box"));
+        }
+        Ok(())
+    }
+}
