@@ -114,6 +114,10 @@ impl Error {
         self
     }
 
+    pub(crate) fn advice(&self) -> Option<&str> {
+        self.0.help.as_deref()
+    }
+
     pub(crate) fn advise_also(self, more: &str) -> Self {
         let help = self.0.help.as_ref().map_or(more.to_owned(), |help| format!("{help}\n{more}"));
         self.advise(help)

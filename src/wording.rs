@@ -2,10 +2,41 @@
 
 use nalgebra::Complex;
 
-/// The shortest text that reads back as exactly `value`.
+/// Shows as the shortest text that reads back exactly.
+pub struct Exact(pub f64);
+
+impl std::fmt::Display for Exact {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let plain = self.0 == 0.0 || !self.0.is_finite() || (1e-5..1e16).contains(&self.0.abs());
+        if plain { write!(f, "{}", self.0) } else { write!(f, "{:e}", self.0) }
+    }
+}
+
 pub fn exact(value: f64) -> String {
-    let plain = value == 0.0 || !value.is_finite() || (1e-5..1e16).contains(&value.abs());
-    if plain { format!("{value}") } else { format!("{value:e}") }
+    Exact(value).to_string()
+}
+
+/// The matrix with 0 for each entry that is only rounding beside both its row and its column.
+pub fn tidy(rows: &[Vec<f64>]) -> Vec<Vec<f64>> {
+    let largest =
+        |values: &mut dyn Iterator<Item = &f64>| values.fold(0.0, |largest: f64, value| largest.max(value.abs()));
+    let entry = |row: &[f64], column: usize| {
+        let size = largest(&mut row.iter()).min(largest(&mut rows.iter().map(|row| &row[column])));
+        if row[column].abs() <= 1e-12 * size { 0.0 } else { row[column] }
+    };
+    rows.iter().map(|row| (0..row.len()).map(|column| entry(row, column)).collect()).collect()
+}
+
+/// Rows of cells, in columns that line up.
+pub fn columns(rows: &[impl AsRef<[String]>]) -> String {
+    let width = |column: usize| {
+        rows.iter().filter_map(|row| row.as_ref().get(column)).map(|cell| cell.chars().count()).max().unwrap_or(0)
+    };
+    let widths: Vec<usize> = (0..rows.iter().map(|row| row.as_ref().len()).max().unwrap_or(0)).map(width).collect();
+    let line = |row: &[String]| {
+        row.iter().zip(&widths).map(|(cell, width)| format!("  {cell:<0$}", (*width).min(200))).collect::<String>()
+    };
+    rows.iter().map(|row| line(row.as_ref()).trim_end().to_owned() + "\n").collect()
 }
 
 /// `value` rounded to a number of significant digits.

@@ -29,11 +29,7 @@ pub struct Orbits<'a> {
 }
 
 /// One orbit. Each step has the state, the input and z.
-pub struct Run {
-    pub steps: Vec<[Vec<f64>; 3]>,
-    /// Whether it was cut short, because the next state or input was not finite.
-    pub broke_down: bool,
-}
+pub type Run = Vec<[Vec<f64>; 3]>;
 
 impl<'a> ClosedLoop<'a> {
     pub fn orbits(self) -> Orbits<'a> {
@@ -57,14 +53,14 @@ impl<'a> ClosedLoop<'a> {
             if std::mem::replace(&mut started, true) {
                 orbits.advance();
             }
-            let step = [&orbits.point[..n], &orbits.point[n..], &orbits.z].map(|part| part.iter().map(|lanes| lanes.0[0]).collect::<Vec<_>>());
+            let step = [&orbits.point[..n], &orbits.point[n..], &orbits.z]
+                .map(|part| part.iter().map(|lanes| lanes.0[0]).collect::<Vec<_>>());
             step.iter().flatten().all(|value| value.is_finite()).then_some(step)
         })
     }
 
     pub fn run(self, start: &[f64], steps: usize) -> Run {
-        let taken: Vec<_> = self.follow(start).take(steps + 1).collect();
-        Run { broke_down: taken.len() <= steps, steps: taken }
+        self.follow(start).take(steps + 1).collect()
     }
 }
 

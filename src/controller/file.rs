@@ -66,26 +66,40 @@ impl Controller {
             format: u64,
         }
         if !json.trim_start().starts_with('{') {
-            return Err(fault!(Data, "{name} is not a controller file").advise("`plantc solve MODEL` makes one from a model"));
+            return Err(
+                fault!(Data, "{name} is not a controller file").advise("`plantc solve MODEL` makes one from a model")
+            );
         }
         let damaged = |cause: String| {
-            fault!(Data, "{name} is not a valid controller file: {cause}").advise("restore it, or make it again with `plantc solve`")
+            fault!(Data, "{name} is not a valid controller file: {cause}")
+                .advise("restore it, or make it again with `plantc solve`")
         };
-        let unreadable = |cause: serde_json::Error| damaged(if cause.is_eof() { format!("it is cut short ({cause})") } else { cause.to_string() });
+        let unreadable = |cause: serde_json::Error| {
+            damaged(if cause.is_eof() { format!("it is cut short ({cause})") } else { cause.to_string() })
+        };
         match serde_json::from_str::<Version>(json).map_err(unreadable)?.format {
             FORMAT => {}
             0 => return Err(damaged("there is no format 0".into())),
             later => {
-                return Err(fault!(Data, "{name} has format {later}, from a later version of plantc; this one reads format {FORMAT}")
-                    .advise("update plantc"));
+                return Err(fault!(
+                    Data,
+                    "{name} has format {later}, from a later version of plantc; this one reads format {FORMAT}"
+                )
+                .advise("update plantc"));
             }
         }
         let file: File = serde_json::from_str(json).map_err(unreadable)?;
-        let mut model = Model::with_overrides(&format!("the model in {name}"), &file.model.text, file.model.overrides.clone())?;
+        let mut model =
+            Model::with_overrides(&format!("the model in {name}"), &file.model.text, file.model.overrides.clone())?;
         file.check(&model).map_err(damaged)?;
         model.name = file.plant;
-        let limits = file.limits.iter().map(|[low, high]| [low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY)]);
-        let law = Law::new([file.equilibrium.x, file.equilibrium.u], [file.requested_box, limits.collect()], [file.a, file.c, file.dt]);
+        let limits =
+            file.limits.iter().map(|[low, high]| [low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY)]);
+        let law = Law::new(
+            [file.equilibrium.x, file.equilibrium.u],
+            [file.requested_box, limits.collect()],
+            [file.a, file.c, file.dt],
+        );
         let law = law.map_err(|error| damaged(error.to_string()))?;
         if law.margin() <= 0.0 {
             return Err(damaged("`A` is not stable".into()));
@@ -143,7 +157,8 @@ impl File {
         if transform.hidden.iter().any(|layer| layer.biases.len() != layer.weights.len()) {
             return Err("`T.hidden` must have one bias for each row of weights".into());
         }
-        let limits: Region = self.limits.iter().map(|[low, high]| [low.unwrap_or(-f64::MAX), high.unwrap_or(f64::MAX)]).collect();
+        let limits: Region =
+            self.limits.iter().map(|[low, high]| [low.unwrap_or(-f64::MAX), high.unwrap_or(f64::MAX)]).collect();
         let ranges = [
             ("requested_box", &self.requested_box, n),
             ("box", self.record.region.as_ref().unwrap_or(&self.requested_box), n),
@@ -151,7 +166,9 @@ impl File {
             ("limits", &limits, m),
         ];
         let is_range = |name: &str, [low, high]: &[f64; 2]| low <= high && (name == "limits" || high - low < 1e200);
-        if let Some((name, _, count)) = ranges.iter().find(|(name, it, count)| it.len() != *count || !it.iter().all(|it| is_range(name, it))) {
+        if let Some((name, _, count)) =
+            ranges.iter().find(|(name, it, count)| it.len() != *count || !it.iter().all(|it| is_range(name, it)))
+        {
             return Err(format!("`{name}` must have {count} ranges, each from low to high"));
         }
         let lists = [

@@ -38,7 +38,12 @@ impl Arithmetic for Graph {
 }
 
 /// Adds `weights·values` to each sum, value by value, so that the sums advance side by side.
-fn accumulate(graph: &mut Graph, sums: &mut [Expr], weights: &[Vec<f64>], mut value: impl FnMut(&mut Graph, usize) -> Expr) {
+fn accumulate(
+    graph: &mut Graph,
+    sums: &mut [Expr],
+    weights: &[Vec<f64>],
+    mut value: impl FnMut(&mut Graph, usize) -> Expr,
+) {
     for index in 0..weights.first().map_or(0, Vec::len) {
         let value = value(graph, index);
         for (sum, row) in sums.iter_mut().zip(weights).filter(|(_, row)| row[index] != 0.0) {
@@ -64,7 +69,8 @@ impl Controller {
             accumulate(&mut graph, &mut sums, &layer.weights, |_, index| values[index]);
             values = sums.into_iter().map(|sum| transform.activation.apply_on(&mut graph, sum)).collect();
         }
-        let (mut z, mut terms, monomials) = (vec![graph.constant(0.0); n], vec![graph.constant(1.0)], Monomials::new(n, transform.order));
+        let (mut z, mut terms, monomials) =
+            (vec![graph.constant(0.0); n], vec![graph.constant(1.0)], Monomials::new(n, transform.order));
         accumulate(&mut graph, &mut z, &transform.output, |_, index| values[index]);
         accumulate(&mut graph, &mut z, &transform.polynomial, |graph, index| {
             let (parent, variable) = monomials.factors[index];
@@ -103,7 +109,8 @@ impl Controller {
             let zero_if_finite = graph.sub(value, value);
             probe = graph.add(probe, zero_if_finite);
         }
-        let mut outputs: Vec<Expr> = wanted.iter().zip(&self.law.limits).map(|(&u, &[low, high])| graph.clamp(u, low, high)).collect();
+        let mut outputs: Vec<Expr> =
+            wanted.iter().zip(&self.law.limits).map(|(&u, &[low, high])| graph.clamp(u, low, high)).collect();
         outputs.extend(z.into_iter().filter(|_| with_z).chain([flags, probe]));
         Tape::new(&graph, x.len(), &outputs)
     }

@@ -42,10 +42,19 @@ impl Law {
     pub fn new([x0, u0]: [Vec<f64>; 2], [region, limits]: [Region; 2], [a, c, dt]: [Rows; 3]) -> Result<Self> {
         let half_widths: Vec<f64> = region.iter().map(|[low, high]| (high - low) / 2.0).collect();
         let from_scaled = matrix(&dt).map_with_location(|_, column, entry| entry * half_widths[column]);
-        let to_scaled = from_scaled.clone().lu().try_inverse().filter(|inverse| inverse.iter().all(|entry| entry.is_finite()));
+        let to_scaled =
+            from_scaled.clone().lu().try_inverse().filter(|inverse| inverse.iter().all(|entry| entry.is_finite()));
         let to_scaled = to_scaled.ok_or_else(|| fault!(Design, "dT is not invertible"))?;
         let poles = eigenvalues(&matrix(&a))?;
         Ok(Self { x0, u0, region, limits, a, c, dt, poles, half_widths, to_scaled, from_scaled })
+    }
+
+    /// u0 - c·z, clipped to the limits.
+    pub fn input(&self, z: &[f64]) -> Vec<f64> {
+        let feedback = |gains: &[f64]| gains.iter().zip(z).map(|(gain, z)| gain * z).sum::<f64>();
+        (0..self.u0.len())
+            .map(|at| (self.u0[at] - feedback(&self.c[at])).clamp(self.limits[at][0], self.limits[at][1]))
+            .collect()
     }
 
     /// 1 - ρ.
@@ -72,8 +81,12 @@ impl Law {
             }
         }
         if steps > limits::ORBIT_STEPS {
-            return Err(fault!(Limit, "the closed loop needs more than the limit of {} steps to settle", limits::ORBIT_STEPS)
-                .advise("choose faster poles, or a longer sample period"));
+            return Err(fault!(
+                Limit,
+                "the closed loop needs more than the limit of {} steps to settle",
+                limits::ORBIT_STEPS
+            )
+            .advise("choose faster poles, or a longer sample period"));
         }
         Ok(steps)
     }

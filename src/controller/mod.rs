@@ -16,12 +16,12 @@ pub use graph::{CLIPPED, NOT_FINITE, OUTSIDE};
 pub use law::{Law, Rows, matrix};
 pub use residual::{Measurement, Peak};
 use serde::{Deserialize, Serialize};
-pub use starts::{corners, grid, scatter, shrink};
+pub use starts::{grid, scatter, shrink};
 pub use transform::{Activation, Layer, Transform, Workspace};
 pub use verify::{Trial, Verification};
 
 use crate::error::{Result, fault};
-use crate::kernel::{LANES, Lanes};
+use crate::kernel::Points;
 use crate::lang::Model;
 use crate::wording;
 
@@ -75,11 +75,14 @@ impl Controller {
     /// z = T(x).
     pub fn transform(&self, x: &[f64]) -> Result<Vec<f64>> {
         if x.len() != self.law.x0.len() {
-            return Err(fault!(Data, "the plant has {}, but the point has {}", wording::count(self.law.x0.len(), "state"), x.len()));
+            return Err(fault!(
+                Data,
+                "the plant has {}, but the point has {}",
+                wording::count(self.law.x0.len(), "state"),
+                x.len()
+            ));
         }
-        let (x, mut z) = (x.iter().map(|&value| Lanes([value; LANES])).collect::<Vec<_>>(), vec![Lanes::ZERO; x.len()]);
-        self.transform.apply(&x, &mut z, &mut Workspace::new(&self.transform));
-        Ok(z.iter().map(|lanes| lanes.0[0]).collect())
+        Ok(self.transform.apply_all(&Points::from_rows(x.len(), [x])).point(0))
     }
 
     /// The inputs at state `x`, clipped to their limits. It is an error if T(x) is not finite.
@@ -88,10 +91,7 @@ impl Controller {
         if !z.iter().all(|value| value.is_finite()) {
             return Err(fault!(Data, "T is not finite at {}", wording::point(self.model.states(), x)));
         }
-        let input = |((gains, u0), [low, high]): ((&Vec<f64>, &f64), &[f64; 2])| {
-            (u0 - gains.iter().zip(&z).map(|(gain, z)| gain * z).sum::<f64>()).clamp(*low, *high)
-        };
-        Ok(self.law.c.iter().zip(&self.law.u0).zip(&self.law.limits).map(input).collect())
+        Ok(self.law.input(&z))
     }
 
     /// The box on which the tolerance holds, or else the one that was asked for.

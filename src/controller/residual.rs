@@ -55,7 +55,9 @@ impl ClosedLoop<'_> {
     }
 
     fn measure_in_order(self, starts: &Points, horizon: usize) -> Measurement {
-        let blocks = (0..starts.blocks()).into_par_iter().map_init(|| self.orbits(), |orbits, block| follow(orbits, starts, block, horizon));
+        let blocks = (0..starts.blocks())
+            .into_par_iter()
+            .map_init(|| self.orbits(), |orbits, block| follow(orbits, starts, block, horizon));
         let at = |values: &[f64]| values.iter().map(|&value| [value; 2]).collect();
         let at_rest = Measurement { peaks: Vec::new(), bounds: at(&self.law.x0), inputs: at(&self.law.u0) };
         blocks.collect::<Vec<_>>().into_iter().fold(at_rest, Measurement::absorb)
@@ -63,20 +65,33 @@ impl ClosedLoop<'_> {
 
     /// As near to the true maximum over `region` as `count` starts, and a search around the worst of them, can come.
     /// The search is left out once the residual is known to be above `hopeless`.
-    pub fn certify(self, region: &[[f64; 2]], count: usize, horizon: usize, hopeless: f64, random: &mut Rng) -> Measurement {
+    pub fn certify(
+        self,
+        region: &[[f64; 2]],
+        count: usize,
+        horizon: usize,
+        hopeless: f64,
+        random: &mut Rng,
+    ) -> Measurement {
         let mut all = self.measure(&scatter(region, count, random), horizon);
         if all.residual() > hopeless || !all.residual().is_finite() {
             return all;
         }
         // Half are the very worst. The others come from further down, and so from other hills.
-        let ranks = (0..CLIMBERS).map(|rank| rank + rank.saturating_sub(CLIMBERS / 2).pow(2) * count / (CLIMBERS * CLIMBERS));
+        let ranks =
+            (0..CLIMBERS).map(|rank| rank + rank.saturating_sub(CLIMBERS / 2).pow(2) * count / (CLIMBERS * CLIMBERS));
         let mut climbers: Vec<Peak> = ranks.filter_map(|rank| all.peaks.get(rank).cloned()).collect();
         let rounds = (count / CLIMBERS / 2).max(4);
         for round in 0..rounds {
             let stride = 0.4 * 0.02f64.powf(round as f64 / rounds as f64);
-            let trials = Points::from_rows(region.len(), climbers.iter().map(|peak| nearby(&peak.start, region, stride, random)));
+            let trials = Points::from_rows(
+                region.len(),
+                climbers.iter().map(|peak| nearby(&peak.start, region, stride, random)),
+            );
             let mut found = self.measure_in_order(&trials, horizon);
-            for (climber, trial) in climbers.iter_mut().zip(found.peaks.drain(..)).filter(|(old, new)| new.residual > old.residual) {
+            for (climber, trial) in
+                climbers.iter_mut().zip(found.peaks.drain(..)).filter(|(old, new)| new.residual > old.residual)
+            {
                 *climber = trial;
             }
             all = all.absorb(found);
@@ -93,7 +108,11 @@ fn nearby(start: &[f64], region: &[[f64; 2]], stride: f64, random: &mut Rng) -> 
         let axis = random.usize(..point.len());
         let [low, high] = region[axis];
         let jumps = random.f64() < 0.04 * point.len().min(12) as f64;
-        let moved = if jumps { region[axis][random.usize(..2)] } else { point[axis] + stride * (high - low) * (random.f64() - 0.5) };
+        let moved = if jumps {
+            region[axis][random.usize(..2)]
+        } else {
+            point[axis] + stride * (high - low) * (random.f64() - 0.5)
+        };
         point[axis] = moved.clamp(low, high);
     }
     point
@@ -129,7 +148,9 @@ fn follow(orbits: &mut Orbits, starts: &Points, block: usize, horizon: usize) ->
         point: places.iter().map(|place| place.0[lane]).collect(),
         residual: worst.0[lane],
     };
-    let range = |[low, high]: [Lanes; 2]| [low.0.into_iter().fold(f64::NAN, f64::min), high.0.into_iter().fold(f64::NAN, f64::max)];
+    let range = |[low, high]: [Lanes; 2]| {
+        [low.0.into_iter().fold(f64::NAN, f64::min), high.0.into_iter().fold(f64::NAN, f64::max)]
+    };
     let mut bounds: Region = ranges.into_iter().map(range).collect();
     Measurement { peaks: (0..starts.filled(block)).map(peak).collect(), inputs: bounds.split_off(n), bounds }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::law::{Rows, matrix};
 use crate::design::rows;
-use crate::kernel::{Arithmetic, Lanes, portable_tanh, with_widest_vectors};
+use crate::kernel::{Arithmetic, Lanes, Points, portable_tanh, with_widest_vectors};
 use crate::taylor::Monomials;
 
 /// With ξ = gain·(x - center), T(x) = polynomial·monomials(ξ) + output·hidden(ξ).
@@ -35,34 +35,46 @@ pub enum Activation {
     Sigmoid,
 }
 
-struct Floats;
+/// Several numbers at once. Their operations are independent, so the CPU overlaps them.
+struct Floats<const N: usize>;
 
-impl Arithmetic for Floats {
-    type Number = f64;
+impl<const N: usize> Floats<N> {
+    #[inline(always)]
+    fn each(value: impl Fn(usize) -> f64) -> [f64; N] {
+        let mut values = [0.0; N];
+        for (index, slot) in values.iter_mut().enumerate() {
+            *slot = value(index);
+        }
+        values
+    }
+}
+
+impl<const N: usize> Arithmetic for Floats<N> {
+    type Number = [f64; N];
 
     #[inline(always)]
-    fn number(&mut self, value: f64) -> f64 {
-        value
+    fn number(&mut self, value: f64) -> [f64; N] {
+        [value; N]
     }
 
     #[inline(always)]
-    fn product(&mut self, a: f64, b: f64) -> f64 {
-        a * b
+    fn product(&mut self, a: [f64; N], b: [f64; N]) -> [f64; N] {
+        Self::each(|at| a[at] * b[at])
     }
 
     #[inline(always)]
-    fn product_plus(&mut self, a: f64, b: f64, c: f64) -> f64 {
-        a.mul_add(b, c)
+    fn product_plus(&mut self, a: [f64; N], b: [f64; N], c: [f64; N]) -> [f64; N] {
+        Self::each(|at| a[at].mul_add(b[at], c[at]))
     }
 
     #[inline(always)]
-    fn quotient(&mut self, a: f64, b: f64) -> f64 {
-        a / b
+    fn quotient(&mut self, a: [f64; N], b: [f64; N]) -> [f64; N] {
+        Self::each(|at| a[at] / b[at])
     }
 
     #[inline(always)]
-    fn clamp(&mut self, x: f64, low: f64, high: f64) -> f64 {
-        x.clamp(low, high)
+    fn clamp(&mut self, x: [f64; N], low: f64, high: f64) -> [f64; N] {
+        Self::each(|at| x[at].clamp(low, high))
     }
 }
 
@@ -80,7 +92,7 @@ impl Activation {
 
     #[inline(always)]
     pub fn apply(self, x: f64) -> f64 {
-        self.apply_on(&mut Floats, x)
+        self.apply_on(&mut Floats, [x])[0]
     }
 
     /// The slope is `constant + value·(linear - value)`, with these two coefficients.
@@ -104,7 +116,11 @@ impl Workspace {
     pub fn new(transform: &Transform) -> Self {
         let monomials = Monomials::new(transform.center.len(), transform.order);
         let widths = [transform.center.len()].into_iter().chain(transform.widths());
-        Self { terms: vec![Lanes::splat(1.0); monomials.len()], monomials, layers: widths.map(|it| vec![Lanes::ZERO; it]).collect() }
+        Self {
+            terms: vec![Lanes::splat(1.0); monomials.len()],
+            monomials,
+            layers: widths.map(|it| vec![Lanes::ZERO; it]).collect(),
+        }
     }
 
     #[inline(always)]
@@ -148,12 +164,6 @@ impl Transform {
         self.hidden.iter().map(|layer| layer.biases.len())
     }
 
-    /// Every stored weight and coefficient.
-    pub fn numbers(&self) -> impl Iterator<Item = f64> {
-        let layers = self.hidden.iter().flat_map(|layer| layer.weights.iter().chain([&layer.biases]));
-        self.polynomial.iter().chain(&self.output).chain(layers).flatten().copied()
-    }
-
     /// In words: "a polynomial of order 4 and 2 tanh layers of 8, 8".
     pub fn describe(&self) -> String {
         let kind = if self.activation == Activation::Tanh { "tanh" } else { "sigmoid" };
@@ -163,6 +173,14 @@ impl Transform {
             (1, widths) => format!("a {kind} network of {widths} units"),
             (order, widths) => format!("a polynomial of order {order} and a {kind} network of {widths} units"),
         }
+    }
+
+    pub fn apply_all(&self, points: &Points) -> Points {
+        let (mut results, mut workspace) = (points.clone(), Workspace::new(self));
+        for (block, z) in results.lanes_mut().chunks_mut(points.width()).enumerate() {
+            self.apply(points.block(block), z, &mut workspace);
+        }
+        results
     }
 
     pub fn apply(&self, x: &[Lanes], z: &mut [Lanes], workspace: &mut Workspace) {
@@ -197,8 +215,11 @@ impl Transform {
                         *value = Lanes::splat(layer.biases[unit]).plus_weighted(&layer.weights[unit], &before[depth]);
                     }
                     for value in &mut after[0] {
-                        for lane in &mut value.0 {
-                            *lane = self.activation.apply(*lane);
+                        for part in value.0.as_chunks_mut::<16>().0 {
+                            *part = match self.activation {
+                                Activation::Tanh => Activation::Tanh.apply_on(&mut Floats, *part),
+                                Activation::Sigmoid => Activation::Sigmoid.apply_on(&mut Floats, *part),
+                            };
                         }
                     }
                 }

@@ -56,27 +56,48 @@ struct Fate {
 impl Controller {
     pub(crate) fn verify(&self, dynamics: &dyn Dynamics, stop: &AtomicBool) -> Result<Verification> {
         // A clipped input slows the loop, so it gets several times what the design needs.
-        let steps = (8 * self.law.horizon(0.1)?).max(3 * self.law.horizon(REST).unwrap_or(limits::ORBIT_STEPS)).max(1000);
+        let steps =
+            (8 * self.law.horizon(0.1)?).max(3 * self.law.horizon(REST).unwrap_or(limits::ORBIT_STEPS)).max(1000);
         // No solve draws from this seed's stream, so these starts are unseen.
         let starts = scatter(self.region(), STARTS, &mut fastrand::Rng::with_seed(0x7e51f1));
         let linear = self.law.linear_transform();
         let [controller, linear] = [&self.transform, &linear].map(|transform| {
             let system = ClosedLoop { dynamics, law: &self.law, transform, clips: true };
             let blocks = (0..starts.blocks()).into_par_iter();
-            let fates = blocks.map_init(|| system.orbits(), |orbits, block| self.fates(orbits, starts.block(block), steps, stop));
+            let fates = blocks
+                .map_init(|| system.orbits(), |orbits, block| self.fates(orbits, starts.block(block), steps, stop));
             self.summarize(&starts, &fates.collect::<Vec<_>>().concat())
         });
         dynamics.health()?;
         if stop.load(Ordering::Relaxed) {
             return Err(Error::interrupted());
         }
-        Ok(Verification { passed: controller.failures == 0, starts: STARTS, steps, region: self.region().clone(), controller, linear })
+        Ok(Verification {
+            passed: controller.failures == 0,
+            starts: STARTS,
+            steps,
+            region: self.region().clone(),
+            controller,
+            linear,
+        })
     }
 
-    fn fates(&self, orbits: &mut Orbits, starts: &[crate::kernel::Lanes], steps: usize, stop: &AtomicBool) -> Vec<Fate> {
+    fn fates(
+        &self,
+        orbits: &mut Orbits,
+        starts: &[crate::kernel::Lanes],
+        steps: usize,
+        stop: &AtomicBool,
+    ) -> Vec<Fate> {
         orbits.start(starts);
         let peaks = vec![0.0; self.law.u0.len()];
-        let fresh = |first_distance| Fate { settled_after: 0, at_rest: false, clipped: false, first_distance, peaks: peaks.clone() };
+        let fresh = |first_distance| Fate {
+            settled_after: 0,
+            at_rest: false,
+            clipped: false,
+            first_distance,
+            peaks: peaks.clone(),
+        };
         let mut fates: Vec<Fate> = orbits.distance().0.map(fresh).into();
         // A single step near the equilibrium may be a passage, so rest must last for as many steps as the loop has memory.
         let (mut quiet, enough) = ([0; LANES], 2 * starts.len() + 10);
@@ -91,7 +112,9 @@ impl Controller {
                 }
                 goes_on = true;
                 fate.settled_after = if distance.0[lane] > SETTLED { step + 1 } else { fate.settled_after };
-                for ((peak, u), limits) in fate.peaks.iter_mut().zip(&orbits.point[starts.len()..]).zip(&self.law.limits) {
+                for ((peak, u), limits) in
+                    fate.peaks.iter_mut().zip(&orbits.point[starts.len()..]).zip(&self.law.limits)
+                {
                     *peak = peak.max(u.0[lane].abs().min(f64::MAX) * f64::from(!u.0[lane].is_nan()));
                     fate.clipped |= limits.contains(&u.0[lane]);
                 }
@@ -108,13 +131,16 @@ impl Controller {
         let share = |count: usize| count as f64 / fates.len() as f64;
         let (resting, failing): (Vec<usize>, Vec<usize>) = (0..fates.len()).partition(|&start| fates[start].at_rest);
         let slowest = resting.iter().copied().max_by_key(|&start| fates[start].settled_after);
-        let nearest_failure = failing.iter().copied().min_by(|&a, &b| fates[a].first_distance.total_cmp(&fates[b].first_distance));
+        let nearest_failure =
+            failing.iter().copied().min_by(|&a, &b| fates[a].first_distance.total_cmp(&fates[b].first_distance));
         let period = self.model.sample.map_or(1.0, |sample| sample.period);
         Trial {
             share_at_rest: share(resting.len()),
             failures: failing.len(),
             settling_time: slowest.map(|start| period * fates[start].settled_after as f64),
-            peak_input: (0..self.law.u0.len()).map(|input| fates.iter().map(|fate| fate.peaks[input]).fold(0.0, f64::max)).collect(),
+            peak_input: (0..self.law.u0.len())
+                .map(|input| fates.iter().map(|fate| fate.peaks[input]).fold(0.0, f64::max))
+                .collect(),
             share_clipped: share(fates.iter().filter(|fate| fate.clipped).count()),
             worst_start: starts.point(nearest_failure.or(slowest).unwrap_or_default()),
         }

@@ -136,12 +136,16 @@ pub fn spectral_radius(poles: &[C64]) -> f64 {
     poles.iter().map(|pole| pole.norm()).fold(0.0, f64::max)
 }
 
+/// A mode in the s-plane.
+pub fn rate(mode: C64, period: f64) -> C64 {
+    if (mode - 1.0).norm() < 1e-12 { C64::ZERO } else { mode.ln() / period }
+}
+
 /// A mode as the user thinks of it: in the s-plane too, if the plant has a period.
 pub fn describe_mode(mode: C64, model: &Model) -> String {
     match model.sample {
         Some(sample) if mode.norm() > 0.0 => {
-            let rate = if (mode - 1.0).norm() < 1e-12 { C64::ZERO } else { mode.ln() / sample.period };
-            format!("s = {} (z = {})", wording::complex(rate), wording::complex(mode))
+            format!("s = {} (z = {})", wording::complex(rate(mode, sample.period)), wording::complex(mode))
         }
         _ => format!("z = {}", wording::complex(mode)),
     }

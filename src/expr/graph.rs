@@ -82,6 +82,15 @@ impl Graph {
         self.origins[expr.index()]
     }
 
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// Detaches the nodes after the first `kept` from the source text.
+    pub fn forget_origins_from(&mut self, kept: usize) {
+        self.origins[kept..].fill(Span::default());
+    }
+
     pub fn as_constant(&self, expr: Expr) -> Option<f64> {
         if let Node::Const(bits) = self.node(expr) { Some(f64::from_bits(bits)) } else { None }
     }

@@ -9,4 +9,3 @@ mod print;
 
 pub use graph::{Expr, Graph, Node};
 pub use ops::{Binary, Unary, integer_power, select, small_integer};
-pub use print::Printed;

@@ -104,7 +104,7 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
 /// Whether the statement or expression in `text` must go on in another line.
 pub fn is_unfinished(text: &str) -> bool {
     let open = Open::of(text);
-    open.goes_on() && open.too_deep.is_none()
+    (open.goes_on() || open.conditions > 0) && open.too_deep.is_none()
 }
 
 /// The innermost bracket of `text` that is never closed.

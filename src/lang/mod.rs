@@ -10,7 +10,7 @@ mod postfix;
 mod syntax;
 
 pub use habits::decimal_comma;
-pub use layout::{KEYWORDS, continues_previous, is_unfinished, starts_statement};
-pub use model::{Bounds, DesignLine, Equations, Model, Table, Variable};
-pub use names::{builtin_names, constant};
+pub use layout::{KEYWORDS, code, continues_previous, first_word, is_name_part, is_unfinished, starts_statement};
+pub use model::{Bounds, DesignLine, Model, Table, Variable};
+pub use names::{builtin_names, constant, unknown_name};
 pub use syntax::{Kind, Statement, normalize_name, parse, parse_expression};

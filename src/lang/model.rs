@@ -245,7 +245,7 @@ impl Model {
     }
 
     /// The faults that a draft may have, and a finished model may not.
-    fn check_whole(&self) -> Result<()> {
+    pub(crate) fn check_whole(&self) -> Result<()> {
         if self.state_count == 0 {
             return Err(fault!(Model, "{} declares no state", self.file)
                 .advise("add a line such as `state x within 1`; `plantc example pendulum` prints a whole model"));

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use fastrand::Rng;
 use faer::Mat;
+use fastrand::Rng;
 
 use crate::controller::{Layer, Transform};
 use crate::error::{Result, fault};
@@ -85,7 +85,9 @@ impl Ansatz {
             for unit in 0..width {
                 match old.hidden.get(depth).filter(|layer| unit < layer.biases.len()) {
                     Some(layer) => grown.extend(padded(&layer.weights[unit], fan).chain([layer.biases[unit]])),
-                    None => grown.extend((0..=fan).map(|input| normal(random) * if input < fan { spread } else { 0.5 })),
+                    None => {
+                        grown.extend((0..=fan).map(|input| normal(random) * if input < fan { spread } else { 0.5 }))
+                    }
                 }
             }
             self.template.hidden.push(Layer { weights: vec![vec![0.0; fan]; width], biases: vec![0.0; width] });
@@ -100,7 +102,8 @@ impl Ansatz {
     fn unanchored(&self, weights: &[f64]) -> Transform {
         let (mut transform, mut weights) = (self.template.clone(), weights.iter());
         let units = transform.hidden.iter_mut().flat_map(|layer| layer.weights.iter_mut().zip(&mut layer.biases));
-        let network = units.flat_map(|(row, bias)| row.iter_mut().chain([bias])).chain(transform.output.iter_mut().flatten());
+        let network =
+            units.flat_map(|(row, bias)| row.iter_mut().chain([bias])).chain(transform.output.iter_mut().flatten());
         let terms = transform.polynomial.iter_mut().flat_map(|row| &mut row[self.trained_terms.clone()]);
         network.chain(terms).zip(&mut weights).for_each(|(number, weight)| *number += weight);
         transform
@@ -129,7 +132,8 @@ fn padded(row: &[f64], length: usize) -> impl Iterator<Item = f64> {
 /// The values of each layer at ξ = 0, and the activation's slopes there, both differentiated along one state.
 fn layers_at_origin(transform: &Transform, along: usize) -> (Vec<Vec<Dual>>, Vec<Vec<Dual>>) {
     let (constant, linear) = transform.activation.slope_terms();
-    let mut values = vec![(0..transform.center.len()).map(|state| [0.0, f64::from(state == along)]).collect::<Vec<Dual>>()];
+    let mut values =
+        vec![(0..transform.center.len()).map(|state| [0.0, f64::from(state == along)]).collect::<Vec<Dual>>()];
     let mut slopes = Vec::new();
     for (depth, layer) in transform.hidden.iter().enumerate() {
         let units = layer.weights.iter().zip(&layer.biases).map(|(weights, bias)| {
@@ -165,14 +169,19 @@ pub fn origin_jacobian(transform: &Transform, jacobian: &mut Mat<f64>) {
         let (values, slopes) = layers_at_origin(transform, along);
         for output in 0..n {
             let mut set = |column: usize, [value, slope]: Dual| {
-                (jacobian[(output * (n + 1), column)], jacobian[(output * (n + 1) + 1 + along, column)]) = (value, slope);
+                (jacobian[(output * (n + 1), column)], jacobian[(output * (n + 1) + 1 + along, column)]) =
+                    (value, slope);
             };
             let mut end: usize = (0..depth).map(|layer| values[layer + 1].len() * (values[layer].len() + 1)).sum();
-            values[depth].iter().enumerate().for_each(|(unit, &value)| set(end + output * values[depth].len() + unit, value));
+            values[depth]
+                .iter()
+                .enumerate()
+                .for_each(|(unit, &value)| set(end + output * values[depth].len() + unit, value));
             let mut pull: Vec<Dual> = transform.output[output].iter().map(|&weight| [weight, 0.0]).collect();
             for layer in (0..depth).rev() {
                 let (fan, weights) = (values[layer].len(), &transform.hidden[layer].weights);
-                let deltas: Vec<Dual> = pull.iter().zip(&slopes[layer]).map(|(&pull, &slope)| times(pull, slope)).collect();
+                let deltas: Vec<Dual> =
+                    pull.iter().zip(&slopes[layer]).map(|(&pull, &slope)| times(pull, slope)).collect();
                 end -= deltas.len() * (fan + 1);
                 for (unit, &delta) in deltas.iter().enumerate() {
                     let inputs = values[layer].iter().chain(&[[1.0, 0.0]]).enumerate();

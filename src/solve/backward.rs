@@ -26,11 +26,17 @@ impl Site {
         let ((constant, linear), depth) = (transform.activation.slope_terms(), transform.hidden.len());
         for layer in (lowest..=depth).rev().filter(|_| depth > 0) {
             let (here, above) = self.deltas.split_at_mut(layer + 1);
-            let (weights, pull) = if layer == depth { (&transform.output, &self.seed) } else { (&transform.hidden[layer].weights, &above[0]) };
+            let (weights, pull) = if layer == depth {
+                (&transform.output, &self.seed)
+            } else {
+                (&transform.hidden[layer].weights, &above[0])
+            };
             for (unit, delta) in here[layer].iter_mut().enumerate() {
                 *delta = Lanes::ZERO.plus_weighted(weights.iter().map(|row| &row[unit]), pull);
                 if layer > 0 {
-                    *delta = delta.zip(self.workspace.layers[layer][unit], |pull, value| pull * value.mul_add(linear - value, constant));
+                    *delta = delta.zip(self.workspace.layers[layer][unit], |pull, value| {
+                        pull * value.mul_add(linear - value, constant)
+                    });
                 }
             }
         }
@@ -47,7 +53,8 @@ pub trait Sink {
 pub fn network_slopes([a, b]: [&Site; 2], sink: &mut impl Sink) {
     let (depth, mut column) = (a.deltas.len() - 1, 0);
     for layer in (0..=depth).filter(|_| depth > 0) {
-        let (a_pull, b_pull) = if layer == depth { (&a.seed, &b.seed) } else { (&a.deltas[layer + 1], &b.deltas[layer + 1]) };
+        let (a_pull, b_pull) =
+            if layer == depth { (&a.seed, &b.seed) } else { (&a.deltas[layer + 1], &b.deltas[layer + 1]) };
         for (&a_pull, b_pull) in a_pull.iter().zip(b_pull) {
             for (&a_value, b_value) in a.workspace.layers[layer].iter().zip(&b.workspace.layers[layer]) {
                 sink.put(column, (a_pull * a_value).plus_product(b_pull, b_value));

@@ -75,7 +75,10 @@ impl Worker {
         let y = &self.couplings[(block - self.blocks.start) * n * (n + 1)..][..n];
         for (site, place) in self.sites.iter_mut().zip([shared.points.block(block), y]) {
             site.seed.copy_from_slice(place);
-            site.seed.iter_mut().zip(&shared.transform.center).for_each(|(x, &x0)| x.0[shared.points.filled(block)..].fill(x0));
+            site.seed
+                .iter_mut()
+                .zip(&shared.transform.center)
+                .for_each(|(x, &x0)| x.0[shared.points.filled(block)..].fill(x0));
             shared.transform.run_hidden_layers(&site.seed, &mut site.workspace);
             site.workspace.fill_terms(0..shared.ansatz.trained_terms.end.max(n + 1));
         }
@@ -105,7 +108,11 @@ impl Worker {
     }
 
     /// Hands over this worker's rows of the Jacobian a few blocks at a time, with the number of the first, and its Gram matrix.
-    fn for_each_chunk(&mut self, shared: Linearized, mut take: impl FnMut(usize, faer::MatRef<f64>, &mut Mat<f64>) -> bool) {
+    fn for_each_chunk(
+        &mut self,
+        shared: Linearized,
+        mut take: impl FnMut(usize, faer::MatRef<f64>, &mut Mat<f64>) -> bool,
+    ) {
         let n = shared.points.width();
         let at_once = ROWS_AT_ONCE.div_ceil(n * LANES);
         let mut jacobian = std::mem::replace(&mut self.jacobian, Mat::new());
@@ -126,7 +133,11 @@ impl Worker {
                 );
             }
             shared.anchor(jacobian.as_mut().subrows_mut(0, blocks.len() * n * LANES));
-            if !take(first * n * LANES, jacobian.submatrix(0, 0, blocks.len() * n * LANES, shared.unknowns), &mut self.gram) {
+            if !take(
+                first * n * LANES,
+                jacobian.submatrix(0, 0, blocks.len() * n * LANES, shared.unknowns),
+                &mut self.gram,
+            ) {
                 break;
             }
         }
@@ -134,9 +145,15 @@ impl Worker {
     }
 }
 
-/// Adds rowsᵀ·rows to the lower triangle.
-fn add_gram(gram: &mut Mat<f64>, rows: faer::MatRef<f64>) {
-    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+/// Adds rowsᵀ·rows to the lower triangle, after the rows are whitened in `room`, if they are to be.
+fn add_gram(gram: &mut Mat<f64>, rows: faer::MatRef<f64>, whitening: Option<&Mat<f64>>, room: &mut Mat<f64>) {
+    let (lower, upper, full) =
+        (BlockStructure::TriangularLower, BlockStructure::TriangularUpper, BlockStructure::Rectangular);
+    if let Some(whitening) = whitening {
+        room.resize_with(rows.nrows(), rows.ncols(), |_, _| 0.0);
+        triangular::matmul(&mut *room, full, Accum::Replace, rows, full, whitening.transpose(), upper, 1.0, Par::Seq);
+    }
+    let rows = if whitening.is_some() { room.as_ref() } else { rows };
     triangular::matmul(gram, lower, Accum::Add, rows.transpose(), full, rows, full, 1.0, Par::Seq);
 }
 
@@ -154,25 +171,29 @@ impl Problem<'_> {
         (&mut self.workers, shared, matches!(self.goal, Goal::EquationAndOrigin(_)))
     }
 
-    /// The lower triangle of JᵀJ. It is incomplete if the time ran out.
-    pub fn gram(&mut self, gram: &mut Mat<f64>) {
+    /// The lower triangle of JᵀJ, or with a whitening W that of W·JᵀJ·Wᵀ. It is incomplete if the time ran out.
+    pub fn gram(&mut self, gram: &mut Mat<f64>, whitening: Option<&Mat<f64>>) {
         let clock = &self.task.clock;
         let (workers, shared, has_origin_rows) = self.split();
         workers.par_iter_mut().for_each(|worker| {
             worker.gram.resize_with(shared.unknowns, shared.unknowns, |_, _| 0.0);
             worker.gram.fill(0.0);
+            let mut room = std::mem::replace(&mut worker.whitened, Mat::new());
             worker.for_each_chunk(shared, |_, rows, gram| {
-                add_gram(gram, rows);
+                add_gram(gram, rows, whitening, &mut room);
                 !clock.is_over()
             });
+            worker.whitened = room;
         });
         std::mem::swap(gram, &mut workers[0].gram);
-        for (column, worker) in (0..shared.unknowns).flat_map(|column| workers[1..].iter().map(move |worker| (column, worker))) {
+        for (column, worker) in
+            (0..shared.unknowns).flat_map(|column| workers[1..].iter().map(move |worker| (column, worker)))
+        {
             let sums = gram.col_as_slice_mut(column)[column..].iter_mut();
             sums.zip(&worker.gram.col_as_slice(column)[column..]).for_each(|(sum, part)| *sum += part);
         }
         if has_origin_rows {
-            add_gram(gram, shared.origin_slopes.as_ref());
+            add_gram(gram, shared.origin_slopes.as_ref(), whitening, &mut Mat::new());
         }
     }
 
@@ -193,10 +214,18 @@ impl Problem<'_> {
             sums
         });
         let parts: Vec<Sums> = parts.collect();
-        let mut total = Mat::from_fn(1, shared.columns(), |_, column| parts.iter().flat_map(|part| part.0[column]).sum());
+        let mut total =
+            Mat::from_fn(1, shared.columns(), |_, column| parts.iter().flat_map(|part| part.0[column]).sum());
         shared.anchor(total.as_mut());
         if has_origin_rows {
-            matmul(total.as_mut(), Accum::Add, ColRef::from_slice(of_origin).transpose().as_mat(), shared.origin_slopes, 1.0, Par::Seq);
+            matmul(
+                total.as_mut(),
+                Accum::Add,
+                ColRef::from_slice(of_origin).transpose().as_mat(),
+                shared.origin_slopes,
+                1.0,
+                Par::Seq,
+            );
         }
         total.row(0).iter().take(shared.unknowns).copied().collect()
     }
@@ -206,7 +235,8 @@ impl Problem<'_> {
         let (workers, shared, has_origin_rows) = self.split();
         let origin_rows = if has_origin_rows { shared.origin_slopes.nrows() } else { 0 };
         let mut whole = DMatrix::zeros(point_rows + origin_rows, shared.unknowns);
-        let mut view = MatMut::from_column_major_slice_mut(whole.as_mut_slice(), point_rows + origin_rows, shared.unknowns);
+        let mut view =
+            MatMut::from_column_major_slice_mut(whole.as_mut_slice(), point_rows + origin_rows, shared.unknowns);
         view.as_mut().subrows_mut(point_rows, origin_rows).copy_from(shared.origin_slopes.subrows(0, origin_rows));
         for worker in workers {
             worker.for_each_chunk(shared, |first, rows, _| {

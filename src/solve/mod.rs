@@ -4,6 +4,7 @@ mod ansatz;
 mod backward;
 mod clock;
 mod collocation;
+mod geodesic;
 mod jacobian;
 mod optimize;
 mod options;
@@ -34,7 +35,8 @@ pub fn solve(model: &Model, options: &SolveOptions) -> Result<Solution> {
     options.check()?;
     let clock = Clock::start(options.time_limit, options.stop.clone());
     let plant = Plant::new(model, options.simulator.as_deref(), &options.stop)?;
-    let threads = rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).stack_size(16 << 20).build();
+    let threads =
+        rayon::ThreadPoolBuilder::new().num_threads(options.threads.unwrap_or(0)).stack_size(16 << 20).build();
     threads.map_err(|cause| fault!(Backend, "cannot start the threads: {cause}"))?.install(|| {
         let task = Task::new(&plant, options, clock)?;
         let (mut journal, mut random) = (Journal::default(), fastrand::Rng::with_seed(options.seed).fork());
@@ -63,8 +65,9 @@ pub fn series(model: &Model, order: Option<usize>, options: &SolveOptions) -> Re
 }
 
 fn whole_series(task: &Task, order: Option<usize>) -> Result<Transform> {
-    let equations = task.plant.equations().ok_or_else(|| fault!(Method, "a power series needs the plant's equations"))?;
-    match series::recursion(task, equations, order.unwrap_or(start::default_order(task.states(), 2000)))? {
+    let equations =
+        task.plant.equations().ok_or_else(|| fault!(Method, "a power series needs the plant's equations"))?;
+    match series::recursion(task, equations, order.unwrap_or(start::default_order(task.states(), 2000)), |_| false)? {
         (series, None) => Ok(series.mapped(&task.law.from_scaled)),
         (_, Some(error)) => Err(error),
     }

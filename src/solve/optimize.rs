@@ -1,14 +1,12 @@
-//! The three optimizers. Each improves the weights in place, and never leaves them worse.
+//! The choice of optimizer, and the two that serve for comparison: MINPACK and BFGS.
 
 use std::cell::{Cell, RefCell};
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt;
-use faer::{Mat, MatMut, Par};
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::{DMatrix, DVector, Dyn, Owned};
 
 use super::Optimizer;
+use super::geodesic::Geodesic;
 use super::problem::Problem;
 use crate::error::{Result, fault};
 use crate::limits;
@@ -16,7 +14,7 @@ use crate::limits;
 /// An optimizer, with what it carries from one round to the next.
 pub struct Descent {
     optimizer: Optimizer,
-    damping: f64,
+    geodesic: Geodesic,
     inverse_hessian: DMatrix<f64>,
 }
 
@@ -30,30 +28,33 @@ pub struct Until {
 /// A step of BFGS costs and gains far less than one of Levenberg-Marquardt, so it gets this many for each.
 const BFGS_STEPS: usize = 20;
 
-fn squared(vector: &[f64]) -> f64 {
+pub fn squared(vector: &[f64]) -> f64 {
     vector.iter().map(|entry| entry * entry).sum()
 }
 
-fn moved(weights: &[f64], by: f64, direction: &[f64]) -> Vec<f64> {
+pub fn moved(weights: &[f64], by: f64, direction: &[f64]) -> Vec<f64> {
     weights.iter().zip(direction).map(|(weight, direction)| weight + by * direction).collect()
 }
 
 impl Until {
-    fn is_met(self, residuals: &[f64]) -> bool {
+    pub fn is_met(self, residuals: &[f64]) -> bool {
         residuals.iter().all(|residual| residual.abs() < self.goal)
     }
 }
 
 impl Descent {
     pub fn new(optimizer: Optimizer) -> Self {
-        Self { optimizer, damping: f64::NAN, inverse_hessian: DMatrix::zeros(0, 0) }
+        Self { optimizer, geodesic: Geodesic::default(), inverse_hessian: DMatrix::zeros(0, 0) }
     }
 
     pub fn check_size(&self, rows: usize, unknowns: usize) -> Result<()> {
         if self.optimizer == Optimizer::Minpack && rows * unknowns > limits::STORED_JACOBIAN {
             let limit = limits::STORED_JACOBIAN;
-            return Err(fault!(Limit, "MINPACK would store a Jacobian of {rows} by {unknowns}, past the limit of {limit} entries")
-                .advise("use `--optimizer lm`, which never stores it, or a smaller network"));
+            return Err(fault!(
+                Limit,
+                "MINPACK would store a Jacobian of {rows} by {unknowns}, past the limit of {limit} entries"
+            )
+            .advise("use `--optimizer lm`, which never stores it, or a smaller network"));
         }
         Ok(())
     }
@@ -62,60 +63,10 @@ impl Descent {
     pub fn run(&mut self, problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize {
         match self.optimizer {
             _ if weights.is_empty() || problem.points.len() == 0 => 0,
-            Optimizer::Lm => self.geodesic(problem, weights, until),
+            Optimizer::Lm => self.geodesic.run(problem, weights, until),
             Optimizer::Minpack => minpack(problem, weights, until),
             Optimizer::Bfgs => self.bfgs(problem, weights, until),
         }
-    }
-
-    /// Levenberg-Marquardt with geodesic acceleration (Transtrum and Sethna, 2012), on the normal equations.
-    fn geodesic(&mut self, problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize {
-        /// The share of the step at which the curvature is probed.
-        const PROBE: f64 = 0.1;
-        let size = weights.len();
-        let (mut gram, mut factor) = (Mat::new(), Mat::zeros(size, size));
-        let mut memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
-        let (mut residuals, mut ahead, mut behind) = (Vec::new(), Vec::new(), Vec::new());
-        for step in 0..until.steps {
-            problem.linearize(weights, &mut residuals);
-            let (cost, gradient) = (squared(&residuals), problem.pull_back(&residuals));
-            problem.gram(&mut gram);
-            let typical = gram.diagonal().column_vector().sum() / size as f64;
-            self.damping = if self.damping.is_nan() { super::ansatz::tune("D0", 1e-4) * typical } else { self.damping.max(1e-18 * typical) };
-            let accepted = (0..30).take_while(|_| !problem.task.clock.is_over()).find_map(|attempt| {
-                if attempt > 0 {
-                    self.damping *= if attempt < 4 { super::ansatz::tune("UP", 2.0) } else { 4.0 };
-                }
-                factor.copy_from_triangular_lower(&gram);
-                (0..size).for_each(|at| factor[(at, at)] += self.damping);
-                let stack = MemStack::new(&mut memory);
-                llt::factor::cholesky_in_place(factor.as_mut(), Default::default(), Par::Seq, stack, Default::default()).ok()?;
-                let mut solve = |mut side: Vec<f64>| {
-                    llt::solve::solve_in_place(factor.as_ref(), MatMut::from_column_major_slice_mut(&mut side, size, 1), Par::Seq, stack);
-                    side
-                };
-                let retreat = solve(gradient.clone());
-                problem.residuals(&moved(weights, -PROBE, &retreat), &mut ahead);
-                problem.residuals(&moved(weights, PROBE, &retreat), &mut behind);
-                for ((curvature, behind), here) in ahead.iter_mut().zip(&behind).zip(&residuals) {
-                    *curvature = (*curvature + behind - 2.0 * here) / (PROBE * PROBE);
-                }
-                let bend = solve(problem.pull_back(&ahead));
-                let is_gentle = squared(&bend) <= super::ansatz::tune("RATIO", 0.75).powi(2) * squared(&retreat);
-                let trial = is_gentle.then(|| moved(&moved(weights, -1.0, &retreat), -0.5, &bend))?;
-                problem.residuals(&trial, &mut ahead);
-                (squared(&ahead) < cost).then_some(trial)
-            });
-            let Some(trial) = accepted else {
-                self.damping = f64::NAN;
-                return step;
-            };
-            (*weights, self.damping) = (trial, self.damping / super::ansatz::tune("DOWN", 3.0));
-            if until.is_met(&ahead) {
-                return step + 1;
-            }
-        }
-        until.steps
     }
 
     /// BFGS with a line search for the weak Wolfe conditions (Nocedal and Wright, 2006).
@@ -172,8 +123,21 @@ struct Minpack<'a, 'b> {
 
 fn minpack(problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize {
     let start = DVector::from_column_slice(weights);
-    let adapter = Minpack { problem: problem.into(), weights: start, best: (f64::INFINITY, weights).into(), steps: 0.into(), until };
-    LevenbergMarquardt::new().with_ftol(1e-12).with_scale_diag(false).with_stepbound(0.1).minimize(adapter).0.steps.get()
+    let adapter = Minpack {
+        problem: problem.into(),
+        weights: start,
+        best: (f64::INFINITY, weights).into(),
+        steps: 0.into(),
+        until,
+    };
+    LevenbergMarquardt::new()
+        .with_ftol(1e-12)
+        .with_scale_diag(super::ansatz::tune("DIAG", 0.0) > 0.0)
+        .with_stepbound(super::ansatz::tune("BOUND", 0.1))
+        .minimize(adapter)
+        .0
+        .steps
+        .get()
 }
 
 impl LeastSquaresProblem<f64, Dyn, Dyn> for Minpack<'_, '_> {

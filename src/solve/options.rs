@@ -138,7 +138,10 @@ impl SolveOptions {
             (is_network && self.order.is_some(), "--order is for `--method series` and `--method poly`"),
             (!is_network && widths.is_some(), "--hidden is for `--method piml`"),
             (!is_network && self.recipe == Recipe::Paper, "--recipe paper is for `--method piml`"),
-            (is_series && (self.optimizer.is_some() || self.whole_domain), "a series is not trained, so it takes no --optimizer or --whole-domain"),
+            (
+                is_series && (self.optimizer.is_some() || self.whole_domain),
+                "a series is not trained, so it takes no --optimizer or --whole-domain",
+            ),
         ];
         if let Some((_, message)) = faults.into_iter().find(|(is_at_fault, _)| *is_at_fault) {
             return Err(fault!(Options, "{message}"));

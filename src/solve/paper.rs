@@ -7,7 +7,7 @@ use super::ansatz::{Ansatz, check_network, tune};
 use super::optimize::{Descent, Until};
 use super::problem::{Frame, Goal, Problem};
 use super::{Cause, Found, Journal, Optimizer, Task, collocation, series, start};
-use crate::controller::{Activation, Transform, Workspace, grid, matrix, scatter};
+use crate::controller::{Activation, Transform, grid, matrix, scatter};
 use crate::error::Result;
 use crate::kernel::Points;
 
@@ -32,7 +32,11 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
     let origin: Vec<f64> = crate::design::rows(&(&from_z * slopes).insert_column(0, 0.0)).concat();
 
     let blank = Transform::identity(&law.x0, &units, 1).mapped(&DMatrix::zeros(n, n));
-    let mut ansatz = Ansatz { template: Transform { activation: Activation::Sigmoid, ..blank }, trained_terms: 0..1, anchored: false };
+    let mut ansatz = Ansatz {
+        template: Transform { activation: Activation::Sigmoid, ..blank },
+        trained_terms: 0..1,
+        anchored: false,
+    };
     let mut weights = ansatz.grow(&vec![0.0; n], &widths, random);
     weights.fill_with(|| random.f64());
     let mut descent = Descent::new(options.optimizer.unwrap_or(Optimizer::Minpack));
@@ -46,11 +50,8 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
     };
     // From random weights alone the loss is met by a T that is almost zero everywhere.
     let guide = guide(task, points_of(shares[0]))?.mapped(&(from_z * &law.from_scaled));
-    let (points, mut workspace) = (points_of(shares[0]), Workspace::new(&guide));
-    let mut targets = points.clone();
-    for (block, values) in targets.lanes_mut().chunks_mut(n).enumerate() {
-        guide.apply(points.block(block), values, &mut workspace);
-    }
+    let points = points_of(shares[0]);
+    let targets = guide.apply_all(&points);
     let mut fit = Problem::new(task, &frame, &ansatz, points, Goal::Match(targets));
     Descent::new(Optimizer::Lm).run(&mut fit, &mut weights, Until { steps: tune("FIT", 50.0) as usize, goal: 0.0 });
 
@@ -59,7 +60,11 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
     for share in stages.into_iter().take_while(|_| !task.clock.is_over()) {
         let points = collocation::usable(task, &realize(&weights), points_of(share).rows().collect::<Vec<_>>().iter());
         let mut problem = Problem::new(task, &frame, &ansatz, points, Goal::EquationAndOrigin(origin.clone()));
-        let taken = descent.run(&mut problem, &mut weights, Until { steps: tune("PER", STEPS_PER_BOX as f64) as usize, goal: 0.0 });
+        let taken = descent.run(
+            &mut problem,
+            &mut weights,
+            Until { steps: tune("PER", STEPS_PER_BOX as f64) as usize, goal: 0.0 },
+        );
         task.health()?;
         journal.note(task, taken, share, task.glance(&realize(&weights), share, 64, random).residual());
     }
@@ -75,7 +80,7 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
 fn guide(task: &Task, points: Points) -> Result<Transform> {
     let order = start::default_order(task.states(), 500 / task.states());
     if let Some(plant) = task.plant.equations()
-        && let (series, None) = series::recursion(task, plant, order)?
+        && let (series, None) = series::recursion(task, plant, order, |_| false)?
     {
         return Ok(series);
     }

@@ -27,7 +27,12 @@ pub struct Frame {
 
 impl Frame {
     pub fn new(task: &Task, to_z: DMatrix<f64>, from_z: &DMatrix<f64>, weight: f64) -> Self {
-        Self { a: rows(&(from_z * matrix(&task.law.a) * &to_z)), minus_c: rows(&(-matrix(&task.law.c) * &to_z)), to_z, weight }
+        Self {
+            a: rows(&(from_z * matrix(&task.law.a) * &to_z)),
+            minus_c: rows(&(-matrix(&task.law.c) * &to_z)),
+            to_z,
+            weight,
+        }
     }
 }
 
@@ -61,6 +66,7 @@ pub struct Worker {
     /// For each block: y, then M row by row.
     pub couplings: Vec<Lanes>,
     pub jacobian: Mat<f64>,
+    pub whitened: Mat<f64>,
     pub gram: Mat<f64>,
     point: Vec<Lanes>,
     stepped: Vec<Lanes>,
@@ -71,7 +77,10 @@ impl<'a> Problem<'a> {
     pub fn new(task: &'a Task<'a>, frame: &'a Frame, ansatz: &'a Ansatz, points: Points, goal: Goal) -> Self {
         let (n, m, unknowns, blocks) = (ansatz.states(), task.law.u0.len(), ansatz.unknowns(), points.blocks());
         // Each worker holds a Gram matrix, so a large problem has few.
-        let count = [8, 4].into_iter().find(|count| count * unknowns.pow(2) < 30_000_000 && blocks * n * unknowns > count * 20_000).unwrap_or(2);
+        let count = [8, 4]
+            .into_iter()
+            .find(|count| count * unknowns.pow(2) < 30_000_000 && blocks * n * unknowns > count * 20_000)
+            .unwrap_or(2);
         let worker = |index: usize| {
             let blocks = index * blocks / count..(index + 1) * blocks / count;
             Worker {
@@ -80,6 +89,7 @@ impl<'a> Problem<'a> {
                 sites: [(); 2].map(|()| Site::new(&ansatz.template)),
                 jacobian: Mat::new(),
                 gram: Mat::new(),
+                whitened: Mat::new(),
                 point: vec![Lanes::ZERO; n + m],
                 stepped: vec![Lanes::ZERO; n * (1 + m)],
                 z: [(); 2].map(|()| vec![Lanes::ZERO; n]),
@@ -117,14 +127,21 @@ impl<'a> Problem<'a> {
         let (n, point_rows) = (self.ansatz.states(), self.point_rows());
         residuals.resize(point_rows, 0.0);
         let mut rest = &mut residuals[..];
-        let shares: Vec<_> = self.workers.iter().filter_map(|worker| rest.split_off_mut(..worker.blocks.len() * n * LANES)).collect();
+        let shares: Vec<_> =
+            self.workers.iter().filter_map(|worker| rest.split_off_mut(..worker.blocks.len() * n * LANES)).collect();
         let (task, frame, points, goal) = (self.task, self.frame, &self.points, &self.goal);
         self.workers.par_iter_mut().zip(shares).for_each(|(worker, share)| {
             for (block, residuals) in worker.blocks.clone().zip(share.chunks_mut(n * LANES)) {
                 transform.apply(points.block(block), &mut worker.z[0], &mut worker.sites[0].workspace);
                 match goal {
                     Goal::Match(targets) => worker.compare(points.block(block), targets.block(block), block),
-                    _ => worker.step(task, frame, transform, points.block(block), gradient.map(|gradient| (gradient, block))),
+                    _ => worker.step(
+                        task,
+                        frame,
+                        transform,
+                        points.block(block),
+                        gradient.map(|gradient| (gradient, block)),
+                    ),
                 }
                 for (residuals, mismatch) in residuals.chunks_mut(LANES).zip(&worker.z[1]) {
                     residuals.copy_from_slice(&(*mismatch * frame.weight).0);
@@ -134,7 +151,9 @@ impl<'a> Problem<'a> {
         });
         if let Goal::EquationAndOrigin(targets) = goal {
             let polynomial = transform.polynomial.iter().flat_map(|row| &row[..=n]);
-            residuals.extend(at_origin(transform).into_iter().zip(polynomial).zip(targets).map(|((a, b), target)| a + b - target));
+            residuals.extend(
+                at_origin(transform).into_iter().zip(polynomial).zip(targets).map(|((a, b), target)| a + b - target),
+            );
         }
     }
 }
@@ -144,9 +163,14 @@ fn polynomial_gradient(algebra: &Algebra, transform: &Transform) -> Vec<Vec<f64>
     let n = transform.center.len();
     let mut powers = vec![vec![1.0; algebra.times(0).len()]; n];
     for (term, &(parent, last)) in algebra.monomials.factors.iter().enumerate().take(powers[0].len()).skip(1) {
-        powers.iter_mut().enumerate().for_each(|(variable, power)| power[term] = power[parent] + f64::from(variable == last));
+        powers
+            .iter_mut()
+            .enumerate()
+            .for_each(|(variable, power)| power[term] = power[parent] + f64::from(variable == last));
     }
-    let slope = |row: &[f64], variable: usize| algebra.times(variable).iter().zip(&powers[variable]).map(|(&term, power)| power * row[term as usize]).collect();
+    let slope = |row: &[f64], variable: usize| {
+        algebra.times(variable).iter().zip(&powers[variable]).map(|(&term, power)| power * row[term as usize]).collect()
+    };
     transform.polynomial.iter().flat_map(|row| (0..n).map(|variable| slope(row, variable))).collect()
 }
 
@@ -163,7 +187,14 @@ impl Worker {
     }
 
     /// Leaves T(y) - A·T(x) in `z[1]`, given T(x) in `z[0]`. With a gradient of the polynomial, also stores y and M.
-    fn step(&mut self, task: &Task, frame: &Frame, transform: &Transform, x: &[Lanes], linearize: Option<(&[Vec<f64>], usize)>) {
+    fn step(
+        &mut self,
+        task: &Task,
+        frame: &Frame,
+        transform: &Transform,
+        x: &[Lanes],
+        linearize: Option<(&[Vec<f64>], usize)>,
+    ) {
         let n = x.len();
         self.point[..n].copy_from_slice(x);
         with_widest_vectors(
@@ -205,14 +236,17 @@ impl Worker {
             let by_inputs = &mut self.point[n..];
             by_inputs.fill(Lanes::ZERO);
             for state in 0..n {
-                let slope = site.deltas[0][state].plus_weighted(&gradient[output * n + state], &site.workspace.terms) * transform.gain[state];
+                let slope = site.deltas[0][state].plus_weighted(&gradient[output * n + state], &site.workspace.terms)
+                    * transform.gain[state];
                 for (input, sum) in by_inputs.iter_mut().enumerate() {
                     *sum = sum.plus_product(&slope, &self.stepped[n + state * m + input]);
                 }
             }
             for (state, coupling) in row.iter_mut().enumerate() {
-                let through_plant = Lanes::ZERO.plus_weighted(frame.minus_c.iter().map(|gains| &gains[state]), by_inputs);
-                *coupling = Lanes::splat(frame.a[output][state]) - through_plant.map(|it| if it.abs() < f64::INFINITY { it } else { 0.0 });
+                let through_plant =
+                    Lanes::ZERO.plus_weighted(frame.minus_c.iter().map(|gains| &gains[state]), by_inputs);
+                *coupling = Lanes::splat(frame.a[output][state])
+                    - through_plant.map(|it| if it.abs() < f64::INFINITY { it } else { 0.0 });
             }
         }
     }

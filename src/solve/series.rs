@@ -13,8 +13,14 @@ use crate::taylor::{Algebra, Series, expand};
 /// A divisor below this share of 1 - ρ is an exact resonance.
 const EXACT: f64 = 1e-8;
 
-/// The series of T, in half-widths, up to the highest order that exists; and why, if that is below `order`.
-pub fn recursion(task: &Task, plant: &Sampled, order: usize) -> Result<(Transform, Option<Error>)> {
+/// The series of T, in half-widths, up to `order` or until one `is_enough`. If an order does not exist, the series
+/// stops below it, and comes with the reason.
+pub fn recursion(
+    task: &Task,
+    plant: &Sampled,
+    order: usize,
+    mut is_enough: impl FnMut(&Transform) -> bool,
+) -> Result<(Transform, Option<Error>)> {
     let (law, n) = (&task.law, task.law.x0.len());
     let algebra = Algebra::new(n, order)?;
     let (a, c) = law.scaled();
@@ -30,25 +36,44 @@ pub fn recursion(task: &Task, plant: &Sampled, order: usize) -> Result<(Transfor
             }
             let composed = algebra.substitute(&known, &closed_loop_step(task, plant, &algebra, &c, &known)?);
             let left_over = DMatrix::from_fn(n, terms.len(), |row, term| -composed[row][terms.start + term]);
-            let mut unknown = change_variables(&algebra, degree, &(j_basis.adjoint() * to_complex(&left_over)), &a_basis);
+            let mut unknown =
+                change_variables(&algebra, degree, &(j_basis.adjoint() * to_complex(&left_over)), &a_basis);
             solve_triangular(&algebra, degree, &mut unknown, [&a_triangle, &j_triangle], EXACT * law.margin())
-                .map_err(|(term, mode)| resonance(task, &algebra, a_triangle.diagonal().as_slice(), terms.start + term, mode))?;
-            let solved = (&j_basis * change_variables(&algebra, degree, &unknown, &a_basis.adjoint())).map(|entry| entry.re);
+                .map_err(|(term, mode)| {
+                    resonance(task, &algebra, a_triangle.diagonal().as_slice(), terms.start + term, mode)
+                })?;
+            let solved =
+                (&j_basis * change_variables(&algebra, degree, &unknown, &a_basis.adjoint())).map(|entry| entry.re);
             if solved.iter().any(|entry| entry.is_nan() || entry.abs() > 1e200) {
-                return Err(fault!(Method, "the coefficients of order {degree} overflow").advise("try a lower order, or a smaller box"));
+                return Err(fault!(Method, "the coefficients of order {degree} overflow")
+                    .advise("try a lower order, or a smaller box"));
             }
             Ok(solved)
         };
         match solve() {
-            Ok(solved) => transform.polynomial.iter_mut().zip(rows(&solved)).for_each(|(row, new)| row[terms.clone()].copy_from_slice(&new)),
+            Ok(solved) => transform
+                .polynomial
+                .iter_mut()
+                .zip(rows(&solved))
+                .for_each(|(row, new)| row[terms.clone()].copy_from_slice(&new)),
             Err(error) => return Ok((transform.with_order(degree - 1), Some(task.plant.model.locate(error)))),
+        }
+        let so_far = transform.with_order(degree);
+        if is_enough(&so_far) {
+            return Ok((so_far, None));
         }
     }
     Ok((transform, None))
 }
 
 /// The series of the next state, in half-widths, under the control of `known`.
-fn closed_loop_step(task: &Task, plant: &Sampled, algebra: &Algebra, c: &DMatrix<f64>, known: &[Series]) -> Result<Vec<Series>> {
+fn closed_loop_step(
+    task: &Task,
+    plant: &Sampled,
+    algebra: &Algebra,
+    c: &DMatrix<f64>,
+    known: &[Series],
+) -> Result<Vec<Series>> {
     let (law, length) = (&task.law, known[0].len());
     let states = (0..known.len()).map(|state| Algebra::variable(law.x0[state], state, law.half_widths[state], length));
     let inputs = rows(&(-c * crate::controller::matrix(known))).into_iter().zip(&law.u0).map(|(mut series, &u0)| {
@@ -67,7 +92,8 @@ fn closed_loop_step(task: &Task, plant: &Sampled, algebra: &Algebra, c: &DMatrix
 fn for_each_image(algebra: &Algebra, degree: usize, map: &DMatrix<C64>, mut visit: impl FnMut(usize, &[C64])) {
     let monomials = &algebra.monomials;
     // The images of the present monomial's ancestors, which its neighbours mostly share.
-    let mut images: Vec<(usize, Vec<C64>)> = (0..=degree).map(|level| (0, vec![C64::ONE; monomials.of_degree(level).len()])).collect();
+    let mut images: Vec<(usize, Vec<C64>)> =
+        (0..=degree).map(|level| (0, vec![C64::ONE; monomials.of_degree(level).len()])).collect();
     let mut ancestors = vec![0; degree + 1];
     for (place, index) in monomials.of_degree(degree).enumerate() {
         ancestors[degree] = index;
@@ -79,7 +105,9 @@ fn for_each_image(algebra: &Algebra, degree: usize, map: &DMatrix<C64>, mut visi
             }
             image.fill(C64::ZERO);
             let (sources, start) = (monomials.of_degree(level - 1), monomials.of_degree(level).start);
-            for (variable, factor) in map.row(monomials.factors[*held].1).iter().enumerate().filter(|(_, it)| **it != C64::ZERO) {
+            for (variable, factor) in
+                map.row(monomials.factors[*held].1).iter().enumerate().filter(|(_, it)| **it != C64::ZERO)
+            {
                 for (&target, value) in algebra.times(variable)[sources.clone()].iter().zip(parent.iter()) {
                     image[target as usize - start] += factor * value;
                 }
@@ -135,5 +163,7 @@ fn resonance(task: &Task, algebra: &Algebra, poles: &[C64], term: usize, eigenva
     let fallback = "move a pole a little, or choose a lower order";
     fault!(Method, "the series has an exact resonance: {}", found.describe(poles, &task.plant.model))
         .at(task.plant.model.design.1, "these poles")
-        .advise(task.design.resonance_advice.as_deref().and_then(|advice| advice.rsplit("; ").next()).unwrap_or(fallback))
+        .advise(
+            task.design.resonance_advice.as_deref().and_then(|advice| advice.rsplit("; ").next()).unwrap_or(fallback),
+        )
 }

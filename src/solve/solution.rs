@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::task::Held;
 use super::{Journal, Method, Task};
-use crate::controller::{Controller, Measurement, Record, Transform, Workspace, grid, scatter};
+use crate::controller::{Controller, Measurement, Record, Transform, grid, scatter};
 use crate::error::Result;
 use crate::kernel::{Batch, Tape, Vectors};
 use crate::wording;
@@ -84,7 +84,8 @@ impl Found {
         }
         let linear = task.glance(&task.law.linear_transform(), 1.0, 512, random);
         task.health()?;
-        let widen = |&[low, high]: &[f64; 2]| [low - ENVELOPE_MARGIN * (high - low), high + ENVELOPE_MARGIN * (high - low)];
+        let widen =
+            |&[low, high]: &[f64; 2]| [low - ENVELOPE_MARGIN * (high - low), high + ENVELOPE_MARGIN * (high - low)];
         let held = self.held.as_ref();
         let record = Record {
             method: task.options.method.name().into(),
@@ -101,7 +102,8 @@ impl Found {
         let mut warnings = [&task.point.warnings[..], &task.design.warnings].concat();
         warnings.extend(held.into_iter().flat_map(|held| clipping_warnings(task, &held.measurement)));
         let cause = (!converged).then(|| self.explain(task));
-        let controller = Controller { model: task.plant.model.clone(), law: task.law.clone(), transform: self.transform, record };
+        let controller =
+            Controller { model: task.plant.model.clone(), law: task.law.clone(), transform: self.transform, record };
         Ok(Solution {
             converged,
             tolerance: task.tolerance,
@@ -131,7 +133,9 @@ impl Found {
                 task.options.time_limit,
                 resonance.map_or(String::new(), |advice| format!(". There is also a {advice}"))
             ),
-            (Cause::PaperRecipe, ..) => "a network too small, and trained on a fixed grid only; the default recipe goes further".into(),
+            (Cause::PaperRecipe, ..) => {
+                "a network too small, and trained on a fixed grid only; the default recipe goes further".into()
+            }
             (.., Some(advice)) => format!("a {advice}"),
             _ if task.tolerance < 30.0 * task.point.noise / task.law.margin() => {
                 "the tolerance is near the noise of the plant's numbers; raise --tol".into()
@@ -140,13 +144,17 @@ impl Found {
                 "a series of order {order} is too short for this box, or a singularity keeps it from converging there; \
                  raise --order, or use `--method piml`"
             ),
-            (_, Method::Poly, _) => format!("a polynomial of order {order} is too small for this box; raise --order, or use `--method piml`"),
+            (_, Method::Poly, _) => format!(
+                "a polynomial of order {order} is too small for this box; raise --order, or use `--method piml`"
+            ),
             (Cause::Singularity(share), ..) => format!(
                 "a singularity of the plant or of T, or a network too small to follow it: the box stopped growing at {:.0}% of \
                  its size; shrink the box, or try other poles",
                 100.0 * share
             ),
-            (Cause::TooSmall, ..) => "a network too small for this tolerance, or a kink in the plant; raise --hidden or --tol".into(),
+            (Cause::TooSmall, ..) => {
+                "a network too small for this tolerance, or a kink in the plant; raise --hidden or --tol".into()
+            }
         }
     }
 }
@@ -156,7 +164,9 @@ fn clipping_warnings(task: &Task, measurement: &Measurement) -> Vec<String> {
     let beyond = inputs.filter(|((_, used), limits)| used[0] < limits[0] || used[1] > limits[1]);
     let warning = |((name, used), _): ((&String, &[f64; 2]), _)| {
         let [low, high] = used.map(wording::short);
-        format!("`{name}` would range from {low} to {high}, past its limits; where it is clipped the loop is not linear, so run `verify`")
+        format!(
+            "`{name}` would range from {low} to {high}, past its limits; where it is clipped the loop is not linear, so run `verify`"
+        )
     };
     beyond.map(warning).collect()
 }
@@ -167,10 +177,12 @@ fn error_against_exact(controller: &Controller, random: &mut Rng) -> Result<Opti
     let Some((exact, _)) = &model.exact else { return Ok(None) };
     let points = if n <= 2 { grid(region, 64) } else { scatter(region, 4096, random) };
     let expected = Batch::new(Tape::new(&model.scope.graph, n, exact), Vectors::widest())?.evaluate(&points);
-    let (mut found, mut workspace) = (points.clone(), Workspace::new(&controller.transform));
-    for (block, z) in found.lanes_mut().chunks_mut(n).enumerate() {
-        controller.transform.apply(points.block(block), z, &mut workspace);
-    }
-    let errors: Vec<f64> = found.rows().flatten().zip(expected.rows().flatten()).map(|(found, expected)| (found - expected).abs()).collect();
+    let found = controller.transform.apply_all(&points);
+    let errors: Vec<f64> = found
+        .rows()
+        .flatten()
+        .zip(expected.rows().flatten())
+        .map(|(found, expected)| (found - expected).abs())
+        .collect();
     Ok(errors.iter().all(|error| error.is_finite()).then(|| errors.into_iter().fold(0.0, f64::max)))
 }

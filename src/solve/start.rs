@@ -19,7 +19,7 @@ pub fn default_widths(states: usize) -> Vec<usize> {
         5..=6 => 16,
         _ => 24.min(limits::UNKNOWNS / (3 * states)),
     };
-    vec![tune("WIDTH", width as f64) as usize; 2]
+    vec![tune("WIDTH", width as f64) as usize; tune("DEPTH", 2.0) as usize]
 }
 
 /// 6, or less for a large plant.
@@ -31,7 +31,8 @@ pub fn default_order(states: usize, terms: usize) -> usize {
 pub fn network(task: &Task, widths: &[usize], with_series: bool, random: &mut Rng) -> Result<(Ansatz, Vec<f64>)> {
     check_network(task.states(), widths)?;
     let series = if with_series { helpful_series(task, random) } else { None };
-    let template = in_orbit_units(task, series.unwrap_or_else(|| Transform::identity(&task.law.x0, &task.law.half_widths, 1)));
+    let template =
+        in_orbit_units(task, series.unwrap_or_else(|| Transform::identity(&task.law.x0, &task.law.half_widths, 1)));
     let trained = (tune("TRAINED", 1.0) as usize).min(template.order);
     let trained_terms = task.states() + 1..Monomials::count(task.states(), trained);
     let mut ansatz = Ansatz { template, trained_terms, anchored: true };
@@ -45,8 +46,12 @@ pub fn polynomial(task: &Task, order: usize) -> Result<(Ansatz, Vec<f64>)> {
     let unknowns = n.saturating_mul(Monomials::count(n, order) - n - 1);
     if unknowns > limits::UNKNOWNS {
         let highest = Algebra::highest_order(n, limits::UNKNOWNS / n + n + 1);
-        return Err(fault!(Limit, "a polynomial of order {order} in {n} states has {unknowns} unknowns, past the limit of {}", limits::UNKNOWNS)
-            .advise(format!("try `--order {highest}` or less, `--method series`, or `--method piml`")));
+        return Err(fault!(
+            Limit,
+            "a polynomial of order {order} in {n} states has {unknowns} unknowns, past the limit of {}",
+            limits::UNKNOWNS
+        )
+        .advise(format!("try `--order {highest}` or less, `--method series`, or `--method piml`")));
     }
     Algebra::check_size(n, order)?;
     let template = in_orbit_units(task, Transform::identity(&task.law.x0, &task.law.half_widths, order));
@@ -55,22 +60,24 @@ pub fn polynomial(task: &Task, order: usize) -> Result<(Ansatz, Vec<f64>)> {
 
 /// The order with the least residual on the box. A series that diverges there would only be something to undo.
 fn helpful_series(task: &Task, random: &mut Rng) -> Option<Transform> {
-    let highest = Algebra::highest_order(task.states(), tune("TERMS", 2000.0) as usize).min(tune("ORDER", 10.0) as usize);
-    let (series, _) = series::recursion(task, task.plant.equations()?, highest).ok()?;
+    let n = task.states();
+    let highest = Algebra::highest_order(n, tune("TERMS", if n <= 6 { 3000.0 } else { 24000.0 }) as usize / n)
+        .min(tune("ORDER", 10.0) as usize);
+    let (mut best, seed) = ((1.0, 1), random.u64(..));
+    let is_enough = |series: &Transform| {
+        let residual =
+            task.glance(&series.mapped(&task.law.from_scaled), 1.0, 64, &mut Rng::with_seed(seed)).residual();
+        if std::env::var("TRACE").is_ok() {
+            eprintln!("order {}: {residual:.1e} at {:.3}", series.order, task.clock.seconds());
+        }
+        if residual < 0.8 * best.0 {
+            best = (residual, series.order);
+        }
+        best.0 < 0.7 * task.tolerance || task.clock.is_over()
+    };
+    let (series, _) = series::recursion(task, task.plant.equations()?, highest, is_enough).ok()?;
     if let Ok(order) = std::env::var("FORCE") {
         return Some(series.with_order(order.parse().unwrap()));
-    }
-    let (mut best, seed) = ((1.0, 1), random.u64(..));
-    for order in 2..=series.order {
-        let transform = series.with_order(order).mapped(&task.law.from_scaled);
-        let residual = task.glance(&transform, 1.0, 128, &mut Rng::with_seed(seed)).residual();
-        if std::env::var("TRACE").is_ok() { eprintln!("order {order}: {residual:.1e} at {:.3}", task.clock.seconds()); }
-        if residual < 0.8 * best.0 {
-            best = (residual, order);
-        }
-        if best.0 < 0.3 * task.tolerance || task.clock.is_over() {
-            break;
-        }
     }
     Some(series.with_order(best.1))
 }
@@ -91,7 +98,10 @@ fn in_orbit_units(task: &Task, mut transform: Transform) -> Transform {
     for &(parent, variable) in &Monomials::new(n, transform.order).factors[1..] {
         factors.push(factors[parent] * extents[variable]);
     }
-    transform.polynomial.iter_mut().for_each(|row| row.iter_mut().zip(&factors).for_each(|(coefficient, factor)| *coefficient *= factor));
+    transform
+        .polynomial
+        .iter_mut()
+        .for_each(|row| row.iter_mut().zip(&factors).for_each(|(coefficient, factor)| *coefficient *= factor));
     transform.gain.iter_mut().zip(extents).for_each(|(gain, extent)| *gain /= extent);
     transform
 }

@@ -19,10 +19,13 @@ const BRACKET: f64 = 1.04;
 pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Found> {
     let (options, n) = (task.options, task.states());
     let widths = options.hidden.clone().unwrap_or_else(|| start::default_widths(n));
-    let mut trainee = Trainee::new(task, match options.method {
-        Method::Poly => start::polynomial(task, options.order.unwrap_or(start::default_order(n, 1500 / n)))?,
-        _ => start::network(task, &widths, true, random)?,
-    });
+    let mut trainee = Trainee::new(
+        task,
+        match options.method {
+            Method::Poly => start::polynomial(task, options.order.unwrap_or(start::default_order(n, 1500 / n)))?,
+            _ => start::network(task, &widths, true, random)?,
+        },
+    );
     let (wall, mut best) = (wall(task, random), None::<Held>);
     let mut cause = Cause::Undefined(wall.as_ref().map(|(_, point)| point.clone()).unwrap_or_default());
     let mut ceiling = wall.as_ref().map_or(1.0, |(share, _)| *share);
@@ -45,7 +48,11 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
         // A stall at the same place as the last one is the plant's doing, and no network will pass it.
         let is_same_place = escapes > 0 && trainee.share < 1.0 && trainee.share < BRACKET * ceiling;
         ceiling = trainee.share;
-        if matches!(cause, Cause::Time) || options.method == Method::Poly || is_same_place || !escape(task, &mut trainee, escapes, random)? {
+        if matches!(cause, Cause::Time)
+            || options.method == Method::Poly
+            || is_same_place
+            || !escape(task, &mut trainee, escapes, random)?
+        {
             break;
         }
     }
@@ -83,7 +90,9 @@ fn escape(task: &Task, trainee: &mut Trainee, escapes: usize, random: &mut Rng) 
     let may_widen = task.options.hidden.is_none() && network_size(task.states(), &wider) <= limits::UNKNOWNS / 2;
     match escapes {
         0..3 if may_widen => trainee.weights = trainee.ansatz.grow(&trainee.weights, &wider, random),
-        0..2 if task.options.hidden.is_some() => *trainee = Trainee::new(task, start::network(task, &widths, true, random)?),
+        0..2 if task.options.hidden.is_some() => {
+            *trainee = Trainee::new(task, start::network(task, &widths, true, random)?)
+        }
         _ => return Ok(false),
     }
     Ok(true)

@@ -45,7 +45,8 @@ impl<'a> Task<'a> {
         let design = Design::new(&plant.model, &point)?;
         let law = Law::from_design(&point, &design, point.state_box(&plant.model)?)?;
         let (horizon, tolerance) = (law.horizon(0.01)?.max(law.x0.len() + 2), options.tolerance_for(law.x0.len()));
-        let (training_plant, measuring_plant) = (plant.dynamics(Vectors::Cranelift)?, plant.dynamics(Vectors::widest())?);
+        let (training_plant, measuring_plant) =
+            (plant.dynamics(Vectors::Cranelift)?, plant.dynamics(Vectors::widest())?);
         Ok(Self { options, plant, point, design, law, training_plant, measuring_plant, tolerance, horizon, clock })
     }
 
@@ -74,7 +75,8 @@ impl<'a> Task<'a> {
     /// A quick look, from about `count` starts.
     pub fn glance(&self, transform: &Transform, share: f64, count: usize, random: &mut Rng) -> Measurement {
         let count = self.affordable(8 * count, 16) / 8;
-        self.closed_loop(transform).measure(&scatter(&self.region(share), count.next_multiple_of(LANES), random), self.horizon)
+        self.closed_loop(transform)
+            .measure(&scatter(&self.region(share), count.next_multiple_of(LANES), random), self.horizon)
     }
 
     /// The measurement that a result is reported with. It is cut short once it is above `hopeless`.

@@ -11,7 +11,7 @@ use crate::controller::Transform;
 use crate::error::Result;
 
 /// The box grows once the residual is below the first, to where it is still below the second.
-const ROUGH: f64 = 0.02;
+const ROUGH: f64 = 0.1;
 const REACH: f64 = 1.0;
 
 /// A T in training, and the share of the box that it is being trained on.
@@ -49,14 +49,24 @@ impl Trainee {
     /// The largest stride toward `target` after which T still roughly holds.
     fn grow(&mut self, task: &Task, target: f64, random: &mut Rng) {
         let (transform, mut stride) = (self.transform(), target - self.share);
-        while !task.options.whole_domain && stride > 1e-3 * target && task.glance(&transform, self.share + stride, 96, random).residual() > tune("REACH", REACH) {
+        while !task.options.whole_domain
+            && stride > 1e-3 * target
+            && task.glance(&transform, self.share + stride, 96, random).residual() > tune("REACH", REACH)
+        {
             stride /= 2.0;
         }
         self.share = if self.share + stride > target - 1e-9 { target } else { self.share + stride };
     }
 
     /// Trains until the tolerance holds on the share `target` of the box, or until the share `deadline` of the time.
-    pub fn attempt(&mut self, task: &Task, target: f64, deadline: f64, journal: &mut Journal, random: &mut Rng) -> Result<Attempt> {
+    pub fn attempt(
+        &mut self,
+        task: &Task,
+        target: f64,
+        deadline: f64,
+        journal: &mut Journal,
+        random: &mut Rng,
+    ) -> Result<Attempt> {
         let mut descent = Descent::new(task.options.optimizer.unwrap_or(Optimizer::Lm));
         descent.check_size(4 * self.starts() * task.states(), self.weights.len())?;
         if self.share > target {
@@ -76,7 +86,10 @@ impl Trainee {
             }
             let points = collocation::usable(task, &transform, base.iter().chain(&self.hard));
             let count = points.len();
-            let until = Until { steps, goal: if self.share < target { tune("ROUGH", ROUGH).max(goal) / 4.0 } else { goal / 3.0 } };
+            let until = Until {
+                steps,
+                goal: if self.share < target { tune("ROUGH", ROUGH).max(goal) / 4.0 } else { goal / 3.0 },
+            };
             let mut problem = Problem::new(task, &self.frame, &self.ansatz, points, Goal::Equation);
             let taken = descent.run(&mut problem, &mut self.weights, until);
             task.health()?;
@@ -94,7 +107,16 @@ impl Trainee {
             if std::env::var("TRACE").is_ok() {
                 let mut r = Vec::new();
                 problem.residuals(&self.weights, &mut r);
-                eprintln!("{:.3}s it {} share {:.4} P {} pts {count} train {:.1e} unseen {residual:.1e}", task.clock.seconds(), journal.iterations, self.share, self.weights.len(), r.iter().fold(0.0f64, |a, b| a.max(b.abs())));
+                eprintln!(
+                    "{:.3}s it {} share {:.4} P {} pts {count} train {:.1e} unseen {residual:.1e} rms {:.1e} at {:.3?}",
+                    task.clock.seconds(),
+                    journal.iterations,
+                    self.share,
+                    self.weights.len(),
+                    r.iter().fold(0.0f64, |a, b| a.max(b.abs())),
+                    (r.iter().map(|a| a * a).sum::<f64>() / r.len() as f64).sqrt(),
+                    measurement.peaks[0].point
+                );
             }
             if self.share == target && residual <= goal {
                 return Ok(Attempt::Reached(Held { transform, share: target, measurement }));
@@ -106,7 +128,7 @@ impl Trainee {
                 return Ok(Attempt::Stalled);
             }
             self.hard.extend(collocation::hardest(&measurement.peaks, starts / tune("HARD", 4.0) as usize, random));
-            self.hard.drain(..self.hard.len().saturating_sub(tune("KEEP", 4.0) as usize * starts));
+            self.hard.drain(..self.hard.len().saturating_sub(tune("KEEP", 2.0) as usize * starts));
         }
     }
 }

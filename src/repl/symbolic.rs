@@ -1,0 +1,224 @@
+//! Expressions, derivatives and series, printed as text that parses back.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use crate::error::{Result, fault};
+use crate::expr::{Expr, Node};
+use crate::kernel::Tape;
+use crate::lang::{self, Model};
+use crate::plant::{Plant, Sampled};
+use crate::solve::SolveOptions;
+use crate::taylor::{Algebra, Monomials, expand};
+use crate::wording;
+
+/// The digits of a series' coefficients. Those after them are mostly rounding.
+const DIGITS: usize = 12;
+
+/// A copy of the model, whose graph the work may grow.
+pub struct Algebraist {
+    model: Model,
+    stop: Arc<AtomicBool>,
+}
+
+impl Algebraist {
+    pub fn new(model: &Model, stop: &Arc<AtomicBool>) -> Self {
+        Self { model: model.clone(), stop: stop.clone() }
+    }
+
+    /// In an expression, `der(x)` is an equation's right side, and `next(x)` the step.
+    fn lower(&mut self, text: &str) -> Result<Expr> {
+        let formula = lang::parse_expression(text).map_err(|error| error.in_source("input", text))?;
+        let (kind, model) = (self.model.equations.continuous, &mut self.model);
+        let mut equations: Vec<_> = model
+            .equations
+            .right_sides
+            .iter()
+            .map(|side| (if kind { "der" } else { "next" }, side.map(|it| it.0)))
+            .collect();
+        if kind && model.sample.is_some() && text.contains("next") {
+            let sampled = Sampled::new(model)?;
+            model.scope.graph = sampled.graph;
+            equations.extend(sampled.next.into_iter().map(|next| ("next", Some(next))));
+        }
+        for (index, (function, side)) in equations.into_iter().enumerate() {
+            let state = model.scope.graph.variable(index % model.state_count);
+            model.scope.equations.extend(side.map(|side| ((function, state), side)));
+        }
+        // Its spans are in the typed text, so they are taken off before an error could be shown in the model's.
+        let known = model.scope.graph.len();
+        let expr = model.scope.lower(&formula).map_err(|error| error.mind_decimal_comma(text).in_source("input", text));
+        model.scope.graph.forget_origins_from(known);
+        expr
+    }
+
+    /// A line for each shared part, and then one for each root, after its label.
+    fn print(&self, labels: &[String], roots: &[Expr]) -> String {
+        let scope = &self.model.scope;
+        let printed = scope.graph.print(roots, &scope.variables, |name| scope.names().any(|taken| taken == name));
+        let lines = printed
+            .lets
+            .into_iter()
+            .chain(labels.iter().zip(printed.roots).map(|(label, root)| format!("{label}{root}")));
+        lines.map(|line| line + "\n").collect()
+    }
+
+    fn equilibrium(&self) -> Result<Vec<f64>> {
+        self.model.check_whole().map_err(|error| self.model.locate(error))?;
+        let point = Plant::new(&self.model, None, &self.stop)?.operating_point()?;
+        Ok([point.x, point.u].concat())
+    }
+
+    pub fn simplified(mut self, text: &str) -> Result<String> {
+        let expr = self.lower(text)?;
+        Ok(self.print(&[String::new()], &[expr]))
+    }
+
+    /// The value at the equilibrium, or the simplified form while there is none.
+    pub fn value(mut self, text: &str) -> Result<String> {
+        let expr = self.lower(text)?;
+        if let Node::Const(bits) = self.model.scope.graph.node(expr) {
+            return Ok(wording::exact(f64::from_bits(bits)) + "\n");
+        }
+        Ok(match self.equilibrium() {
+            Ok(point) => format!(
+                "{}    # at the equilibrium\n",
+                wording::exact(Tape::new(&self.model.scope.graph, point.len(), &[expr]).evaluate(&point)[0])
+            ),
+            Err(_) => self.print(&[String::new()], &[expr]),
+        })
+    }
+
+    /// `EXPRESSION, x, y` or `EXPRESSION x`.
+    pub fn derivative(mut self, text: &str) -> Result<String> {
+        let (mut rest, mut variables) = (text.trim(), Vec::new());
+        let names = &self.model.scope.variables;
+        while let Some((before, last)) = rest.rsplit_once([',', ' ', '\t'])
+            && let Some(variable) = names.iter().position(|name| *name == lang::normalize_name(last))
+            && let before = before.trim_end().trim_end_matches(',').trim_end()
+            && !lang::is_unfinished(before)
+        {
+            variables.push(variable);
+            rest = before;
+        }
+        if variables.is_empty() {
+            return Err(fault!(Syntax, "`:diff` needs an expression, and then a state or an input")
+                .advise(format!("write `:diff sin(x)^2, x`; the states and inputs are: {}", wording::join(names))));
+        }
+        let mut expr = self.lower(rest)?;
+        for variable in variables.into_iter().rev() {
+            expr = self.model.scope.graph.derivative(expr, variable)?;
+        }
+        Ok(self.print(&[String::new()], &[expr]))
+    }
+
+    /// The slope of each equation by each state and input.
+    pub fn jacobian(mut self) -> Result<String> {
+        if self.model.state_count == 0 {
+            return Err(fault!(Model, "there are no equations yet"));
+        }
+        let (sides, names) = (self.model.right_sides()?, self.model.scope.variables.clone());
+        let slopes = self
+            .model
+            .scope
+            .graph
+            .jacobian(&sides, &(0..names.len()).collect::<Vec<_>>())
+            .map_err(|it| self.model.locate(it))?;
+        let function = if self.model.equations.continuous { "der" } else { "next" };
+        let labels = self
+            .model
+            .states()
+            .iter()
+            .flat_map(|state| names.iter().map(move |by| format!("d{function}({state})/d{by} = ")));
+        Ok(self.print(&labels.collect::<Vec<_>>(), &slopes))
+    }
+
+    /// `EXPRESSION, ORDER`, about the equilibrium; or about the guesses, while the model has no equations.
+    pub fn taylor(mut self, text: &str) -> Result<String> {
+        let split = text
+            .trim()
+            .rsplit_once([',', ' '])
+            .and_then(|(before, last)| Some((before.trim_end().trim_end_matches(','), last.parse().ok()?)));
+        let (text, order) = split.filter(|(before, _)| !lang::is_unfinished(before)).unwrap_or((text, 3));
+        let expr = self.lower(text)?;
+        let is_whole = self.model.has_equations() && self.model.check_whole().is_ok();
+        let center = if is_whole {
+            self.equilibrium()?
+        } else {
+            self.model.variables.iter().map(|variable| variable.value).collect()
+        };
+        let graph = &self.model.scope.graph;
+        let used = graph
+            .reachable(&[expr])
+            .into_iter()
+            .filter_map(|it| if let Node::Var(index) = graph.node(it) { Some(index as usize) } else { None });
+        let used: Vec<usize> = used.collect();
+        if used.is_empty() {
+            return Ok(self.print(&[String::new()], &[expr]));
+        }
+        let algebra = Algebra::new(used.len(), usize::max(order, 1))?;
+        let length = algebra.monomials.len();
+        let variable = |(index, &value): (usize, &f64)| {
+            Algebra::variable(value, used.iter().position(|&it| it == index).unwrap_or(length), 1.0, length)
+        };
+        let series = expand(&algebra, graph, &[expr], &center.iter().enumerate().map(variable).collect::<Vec<_>>());
+        let series = series.map_err(|error| self.model.locate(error))?;
+        let factors: Vec<String> =
+            used.iter().map(|&index| deviation(&self.model.scope.variables[index], center[index])).collect();
+        Ok(polynomial(&algebra.monomials, &series[0][..algebra.monomials.up_to(order)], &factors) + "\n")
+    }
+
+    /// The power series of T.
+    pub fn series(self, order: Option<usize>) -> Result<String> {
+        let transform =
+            crate::solve::series(&self.model, order, &SolveOptions { stop: self.stop, ..SolveOptions::default() })?;
+        let monomials = Monomials::new(transform.center.len(), transform.order);
+        let factors: Vec<String> =
+            self.model.states().iter().zip(&transform.center).map(|(name, &center)| deviation(name, center)).collect();
+        let line = |(index, row): (usize, &Vec<f64>)| {
+            let noise = 1e-12 * row[1..=factors.len()].iter().fold(0.0, |largest: f64, it| largest.max(it.abs()));
+            let unscaled = row.iter().enumerate().map(|(term, &coefficient)| {
+                let scale: f64 = monomials
+                    .powers(term)
+                    .into_iter()
+                    .zip(&transform.gain)
+                    .map(|(power, gain)| gain.powi(power as i32))
+                    .product();
+                if coefficient.abs() < noise * 1e-3 { 0.0 } else { coefficient * scale }
+            });
+            format!("z[{}] = {}\n", index + 1, polynomial(&monomials, &unscaled.collect::<Vec<_>>(), &factors))
+        };
+        Ok(transform.polynomial.iter().enumerate().map(line).collect())
+    }
+}
+
+fn deviation(name: &str, center: f64) -> String {
+    if center == 0.0 {
+        name.into()
+    } else {
+        format!("({name} {} {})", if center < 0.0 { '+' } else { '-' }, wording::exact(center.abs()))
+    }
+}
+
+fn polynomial(monomials: &Monomials, coefficients: &[f64], factors: &[String]) -> String {
+    let mut text = String::new();
+    for (term, &coefficient) in coefficients.iter().enumerate().filter(|(_, coefficient)| **coefficient != 0.0) {
+        let size = wording::round(coefficient.abs(), DIGITS);
+        let powers = monomials.powers(term).into_iter().zip(factors).filter(|(power, _)| *power > 0);
+        let powers =
+            powers.map(|(power, factor)| if power == 1 { factor.clone() } else { format!("{factor}^{power}") });
+        text += match (text.is_empty(), coefficient < 0.0) {
+            (true, false) => "",
+            (true, true) => "-",
+            (false, false) => " + ",
+            (false, true) => " - ",
+        };
+        text += &(size != 1.0 || term == 0)
+            .then(|| wording::exact(size))
+            .into_iter()
+            .chain(powers)
+            .collect::<Vec<_>>()
+            .join("*");
+    }
+    if text.is_empty() { "0".into() } else { text }
+}
