@@ -81,11 +81,8 @@ enum Command {
     Bench {
         /// A model or a controller
         file: PathBuf,
-        /// Prints JSON
-        #[arg(long)]
-        json: bool,
         #[command(flatten)]
-        overrides: Overrides,
+        flags: commands::BenchFlags,
     },
     /// Lists the bundled models, or prints one
     Example {
@@ -170,9 +167,7 @@ fn run(console: &mut Console, command: Command) -> Result<Outcome> {
         Command::Verify { controller, flags } => commands::verify(console, &Controller::load(controller)?, &flags),
         Command::Report { controller, flags } => commands::report(console, &Controller::load(controller)?, &flags),
         Command::Export { file, flags } => commands::export(console, flags.overrides.load(&file)?, &flags),
-        Command::Bench { file, json, overrides } => {
-            commands::bench(console, &overrides.apply_to(overrides.load(&file)?)?, json)
-        }
+        Command::Bench { file, flags } => commands::bench(console, flags.overrides.load(&file)?, &flags),
         Command::Example { name } => commands::example(console, name.as_deref()),
         Command::Repl { model, overrides } => crate::repl::shell(console, model.as_deref(), &overrides),
     }

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use super::{Console, Outcome};
+use super::{Console, Outcome, Overrides};
 use crate::controller::Controller;
 use crate::error::Result;
 use crate::kernel::{Batch, Points, Single, Tape, Vectors};
@@ -29,7 +29,34 @@ fn best_time(mut work: impl FnMut()) -> f64 {
     best
 }
 
-pub fn bench(console: &mut Console, subject: &Subject, as_json: bool) -> Result<Outcome> {
+#[derive(clap::Args)]
+pub struct BenchFlags {
+    /// Prints JSON
+    #[arg(long)]
+    json: bool,
+    /// Times the way from the model's text to its power series of this order instead
+    #[arg(long, value_name = "ORDER", value_parser = clap::value_parser!(u16).range(1..))]
+    series: Option<u16>,
+    #[command(flatten)]
+    pub overrides: Overrides,
+}
+
+pub fn bench(console: &mut Console, subject: Subject, flags: &BenchFlags) -> Result<Outcome> {
+    let subject = flags.overrides.apply_to(subject)?;
+    let Some(order) = flags.series else { return bench_kernels(console, &subject, flags.json) };
+    let model = subject.model();
+    let series = || {
+        let parsed = Model::with_overrides(&model.file, &model.text, model.overrides.clone())?;
+        crate::solve::series(&parsed, Some(order.into()), &console.stop)
+    };
+    series()?;
+    let time = 1e3 * best_time(|| drop(black_box(series())));
+    let text = format!("{}: the series of order {order} takes {time:.2} ms\n", model.name());
+    console.print(if flags.json { wording::json(&json!({ "series_ms": time })) } else { text })?;
+    Ok(Outcome::Done)
+}
+
+fn bench_kernels(console: &mut Console, subject: &Subject, as_json: bool) -> Result<Outcome> {
     let (kernel, text) = match subject {
         Subject::Model(model) => ("step and Jacobian", model.text.clone()),
         Subject::Controller(controller) => ("control law", controller.to_json()),

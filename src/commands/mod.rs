@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-pub use bench::bench;
+pub use bench::{BenchFlags, bench};
 pub use check::{CheckFlags, check};
 pub use examples::{EXAMPLES, example, example_text};
 pub use export::{EvalFlags, ExportFlags, eval, export};

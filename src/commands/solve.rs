@@ -26,7 +26,8 @@ pub struct SolveFlags {
     /// How T is found
     #[arg(long, value_enum, default_value = "piml")]
     method: Method,
-    /// The degree, for series and poly [default: 6, or less for a large plant]
+    /// The degree, for series and poly [default: 6, or less for a large plant]; for piml, the highest order of the
+    /// series that the network starts from [default: 10]
     #[arg(long, value_name = "N")]
     order: Option<usize>,
     /// The residual to reach [default: 1e-6 up to two states, 1e-4 up to six, 5e-2 beyond]

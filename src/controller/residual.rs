@@ -9,6 +9,8 @@ use crate::kernel::{LANES, Lanes, Points};
 
 /// An orbit is followed until it is this share of its first distance from the equilibrium, deep inside the box.
 const REST: f64 = 0.03;
+/// Three blocks in four stop sooner: at this share of the distance, once the residual has fallen to this share of its peak.
+const FADED: (f64, f64) = (0.3, 0.03);
 const CLIMBERS: usize = 2 * LANES;
 
 /// The worst point of one orbit.
@@ -17,6 +19,7 @@ pub struct Peak {
     pub start: Vec<f64>,
     pub point: Vec<f64>,
     pub residual: f64,
+    step: usize,
 }
 
 #[derive(Debug, Clone)]
@@ -81,6 +84,8 @@ impl ClosedLoop<'_> {
         let ranks =
             (0..CLIMBERS).map(|rank| rank + rank.saturating_sub(CLIMBERS / 2).pow(2) * count / (CLIMBERS * CLIMBERS));
         let mut climbers: Vec<Peak> = ranks.filter_map(|rank| all.peaks.get(rank).cloned()).collect();
+        // The climbers' orbits are followed only until well after the latest of their peaks.
+        let horizon = horizon.min(2 * climbers.iter().map(|peak| peak.step).max().unwrap_or(0) + 4);
         let rounds = (count / CLIMBERS / 2).max(4);
         for round in 0..rounds {
             let stride = 0.4 * 0.02f64.powf(round as f64 / rounds as f64);
@@ -121,19 +126,22 @@ fn nearby(start: &[f64], region: &[[f64; 2]], stride: f64, random: &mut Rng) -> 
 fn follow(orbits: &mut Orbits, starts: &Points, block: usize, horizon: usize) -> Measurement {
     orbits.start(starts.block(block));
     let (n, first_distance) = (starts.width(), orbits.distance());
-    let rest = REST * first_distance.0[..starts.filled(block)].iter().fold(0.0, |a: f64, &b| a.max(b));
+    let reach = first_distance.0[..starts.filled(block)].iter().fold(0.0, |a: f64, &b| a.max(b));
     let mut ranges: Vec<[Lanes; 2]> = orbits.point.iter().map(|&lanes| [lanes; 2]).collect();
     let (mut worst, mut places, mut before) = (Lanes::splat(-1.0), orbits.state().to_vec(), orbits.state().to_vec());
-    for _ in 0..horizon {
+    let mut steps = [0; LANES];
+    for step in 0..horizon {
         before.copy_from_slice(orbits.state());
         let (residual, distance) = (orbits.advance(), orbits.distance());
         let mut goes_on = false;
         for lane in 0..LANES {
             if residual.0[lane] > worst.0[lane] {
-                worst.0[lane] = residual.0[lane];
+                (worst.0[lane], steps[lane]) = (residual.0[lane], step);
                 places.iter_mut().zip(&before).for_each(|(place, before)| place.0[lane] = before.0[lane]);
             }
-            goes_on |= distance.0[lane] > rest && worst.0[lane].is_finite();
+            let has_faded =
+                block % 4 != 0 && distance.0[lane] < FADED.0 * reach && residual.0[lane] < FADED.1 * worst.0[lane];
+            goes_on |= distance.0[lane] > REST * reach && !has_faded && worst.0[lane].is_finite();
         }
         for ([low, high], &now) in ranges.iter_mut().zip(&orbits.point) {
             *low = low.zip(now, |low, now| if now < low { now } else { low });
@@ -147,6 +155,7 @@ fn follow(orbits: &mut Orbits, starts: &Points, block: usize, horizon: usize) ->
         start: starts.point(block * LANES + lane),
         point: places.iter().map(|place| place.0[lane]).collect(),
         residual: worst.0[lane],
+        step: steps[lane],
     };
     let range = |[low, high]: [Lanes; 2]| {
         [low.0.into_iter().fold(f64::NAN, f64::min), high.0.into_iter().fold(f64::NAN, f64::max)]

@@ -195,7 +195,7 @@ impl Transform {
                     let run = start..workspace.terms.len().min(start + RUN);
                     workspace.fill_terms(run.clone());
                     for (z, coefficients) in z.iter_mut().zip(&self.polynomial) {
-                        *z = z.plus_weighted(&coefficients[run.clone()], &workspace.terms[run.clone()]);
+                        *z = z.plus_sparse(&coefficients[run.clone()], &workspace.terms[run.clone()]);
                     }
                 }
             },

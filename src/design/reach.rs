@@ -74,7 +74,7 @@ impl Staircase {
         let n = j.nrows();
         let (change, push) = (rescale(j, &units, &units) - DMatrix::identity(n, n), rescale(g, &units, inputs));
         let (mut basis, mut frontier) = (DMatrix::zeros(n, 0), push.clone());
-        frontier.column_iter_mut().for_each(|mut column| drop(column.try_normalize_mut(0.0)));
+        frontier.column_iter_mut().for_each(|mut column| _ = column.try_normalize_mut(0.0));
         let mut least = 1e-9f64.max(100.0 * noise);
         while basis.ncols() < n {
             for _ in 0..2 {

@@ -59,6 +59,21 @@ impl Lanes {
         self
     }
 
+    /// The same for at most 64 weights, of which those that are zero cost little.
+    #[inline(always)]
+    pub fn plus_sparse(mut self, weights: &[f64], values: &[Self]) -> Self {
+        let mut present = 0u64;
+        for (index, &weight) in weights.iter().enumerate() {
+            present |= u64::from(weight != 0.0) << index;
+        }
+        while present != 0 {
+            let index = present.trailing_zeros() as usize;
+            self = self.plus_product(&Self::splat(weights[index]), &values[index]);
+            present &= present - 1;
+        }
+        self
+    }
+
     /// The larger of `self` and `|other|`, where NaN counts as infinite.
     #[inline(always)]
     pub fn widen(self, other: Self) -> Self {

@@ -17,7 +17,7 @@ pub use sampled::Sampled;
 use simulator::Simulator;
 
 use crate::error::Result;
-use crate::kernel::{LANES, Lanes, Vectors};
+use crate::kernel::{Lanes, Vectors};
 use crate::lang::Model;
 
 /// One step of a plant, for a block of points. A point is the states, then the inputs. NaN means undefined.
@@ -30,14 +30,6 @@ pub trait Dynamics: Send + Sync {
     /// A plant that has broken down answers NaN from then on. This tells why.
     fn health(&self) -> Result<()> {
         Ok(())
-    }
-
-    fn step_once(&self, x: &[f64], u: &[f64]) -> Vec<f64> {
-        let alone =
-            |&value: &f64| Lanes(std::array::from_fn::<_, LANES, _>(|lane| if lane == 0 { value } else { f64::NAN }));
-        let mut next = vec![Lanes::ZERO; x.len()];
-        self.step(&x.iter().chain(u).map(alone).collect::<Vec<_>>(), &mut next);
-        next.iter().map(|lanes| lanes.0[0]).collect()
     }
 }
 

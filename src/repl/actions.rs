@@ -51,9 +51,8 @@ enum Shared {
     },
     #[command(name = ":bench")]
     Bench {
-        /// Prints JSON
-        #[arg(long)]
-        json: bool,
+        #[command(flatten)]
+        flags: commands::BenchFlags,
         #[command(flatten)]
         choice: Choice,
     },
@@ -271,7 +270,7 @@ impl Repl {
                 commands::eval(console, self.subject(choice.model || flags.jacobian || has_inputs)?, &flags)
             }
             Shared::Export { flags, choice } => commands::export(console, self.subject(choice.model)?, &flags),
-            Shared::Bench { json, choice } => commands::bench(console, &self.subject(choice.model)?, json),
+            Shared::Bench { flags, choice } => commands::bench(console, self.subject(choice.model)?, &flags),
         }
         .map(drop)
     }

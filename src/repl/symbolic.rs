@@ -8,7 +8,6 @@ use crate::expr::{Expr, Node};
 use crate::kernel::Tape;
 use crate::lang::{self, Model};
 use crate::plant::{Plant, Sampled};
-use crate::solve::SolveOptions;
 use crate::taylor::{Algebra, Monomials, expand};
 use crate::wording;
 
@@ -170,8 +169,7 @@ impl Algebraist {
 
     /// The power series of T.
     pub fn series(self, order: Option<usize>) -> Result<String> {
-        let transform =
-            crate::solve::series(&self.model, order, &SolveOptions { stop: self.stop, ..SolveOptions::default() })?;
+        let transform = crate::solve::series(&self.model, order, &self.stop)?;
         let monomials = Monomials::new(transform.center.len(), transform.order);
         let factors: Vec<String> =
             self.model.states().iter().zip(&transform.center).map(|(name, &center)| deviation(name, center)).collect();

@@ -81,7 +81,7 @@ impl Ansatz {
         let (mut grown, mut fan) = (Vec::new(), self.states());
         self.template.hidden.clear();
         for (depth, &width) in widths.iter().enumerate() {
-            let spread = if depth == 0 { tune("S1", 0.8) } else { 0.7 } / (fan as f64).sqrt();
+            let spread = if depth == 0 { 0.8 } else { 0.7 } / (fan as f64).sqrt();
             for unit in 0..width {
                 match old.hidden.get(depth).filter(|layer| unit < layer.biases.len()) {
                     Some(layer) => grown.extend(padded(&layer.weights[unit], fan).chain([layer.biases[unit]])),

@@ -6,7 +6,6 @@ use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, Col, ColRef, Mat, Par};
 
-use super::ansatz::tune;
 use super::optimize::{Until, moved, squared};
 use super::problem::Problem;
 
@@ -16,6 +15,10 @@ const PROBE: f64 = 0.1;
 const FIRST_DAMPING: f64 = 1e-4;
 const LEAST_DAMPING: f64 = 1e-24;
 const ROUNDING: f64 = 1e-12;
+/// A step is refused if its acceleration is more than this many times its velocity.
+const MOST_BEND: f64 = 2.0;
+/// Uphill steps are allowed for this many steps after the best cost so far.
+const LONGEST_CLIMB: usize = 20;
 
 #[derive(Default)]
 pub struct Geodesic {
@@ -93,7 +96,7 @@ impl NormalEquations {
 }
 
 impl Geodesic {
-    /// Returns the steps taken.
+    /// Returns the steps taken. A round that is due to end on a climb goes on, to at most twice its steps.
     pub fn run(&mut self, problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize {
         let (size, mut equations) = (weights.len(), NormalEquations::new(weights.len()));
         let (mut residuals, mut ahead, mut behind) = (Vec::new(), Vec::new(), Vec::new());
@@ -106,10 +109,9 @@ impl Geodesic {
             if whitening.is_none() {
                 self.typical = equations.gram.diagonal().column_vector().sum() / size as f64;
             }
-            let mut damping =
-                self.damping.unwrap_or(tune("D0", FIRST_DAMPING) * self.typical).max(LEAST_DAMPING * self.typical);
+            let mut damping = self.damping.unwrap_or(FIRST_DAMPING * self.typical).max(LEAST_DAMPING * self.typical);
             let accepted = (0..24).take_while(|_| !problem.task.clock.is_over()).find_map(|attempt| {
-                damping *= [1.0, tune("UP", 3.0), 2.0, 2.0].get(attempt).unwrap_or(&4.0);
+                damping *= [1.0, 3.0, 2.0, 2.0].get(attempt).unwrap_or(&4.0);
                 equations.factorize(damping)?;
                 let retreat = equations.solve(&gradient, whitening);
                 problem.residuals(&moved(weights, -PROBE, &retreat), &mut ahead);
@@ -118,29 +120,28 @@ impl Geodesic {
                     *curvature = (*curvature + behind - 2.0 * here) / (PROBE * PROBE);
                 }
                 let bend = equations.solve(&problem.pull_back(&ahead), whitening);
-                let is_gentle = squared(&bend) <= tune("RATIO", 2.0).powi(2) * squared(&retreat);
+                let is_gentle = squared(&bend) <= MOST_BEND.powi(2) * squared(&retreat);
                 let trial = is_gentle.then(|| moved(&moved(weights, -1.0, &retreat), -0.5, &bend))?;
                 problem.residuals(&trial, &mut ahead);
                 // A step that keeps its direction follows a valley, and may climb its wall a little.
                 let overlap: f64 = retreat.iter().zip(&self.last_step).map(|(a, b)| a * b).sum();
                 let turn = 1.0 - overlap / (squared(&retreat) * squared(&self.last_step)).sqrt();
-                let is_bold = taken < until.steps
-                    && since_best < tune("EXC", 20.0) as usize
-                    && squared(&ahead) * turn.powf(tune("BOLD", 2.0)) < least_cost;
+                let is_bold =
+                    taken < until.steps && since_best < LONGEST_CLIMB && squared(&ahead) * turn.powi(2) < least_cost;
                 (squared(&ahead) < cost || is_bold).then_some((trial, retreat))
             });
             let Some((trial, step)) = accepted else {
                 *self = Self::default();
                 break;
             };
-            let relief = if squared(&ahead) < cost { tune("DOWN", 5.0) } else { tune("UDOWN", 1.0) };
+            let relief = if squared(&ahead) < cost { 5.0 } else { 1.0 };
             (*weights, cost, taken, since_best) = (trial, squared(&ahead), taken + 1, since_best + 1);
             (self.last_step, self.damping) = (step, Some(damping / relief));
             if cost < least_cost {
                 (least_cost, since_best) = (cost, 0);
                 best.clone_from(weights);
             }
-            if damping < tune("ROUNDING", ROUNDING) * self.typical || self.whitening.is_some() {
+            if damping < ROUNDING * self.typical || self.whitening.is_some() {
                 let whitening = self.whitening.get_or_insert_with(|| Mat::identity(size, size));
                 solve_lower_triangular_in_place(equations.factor.as_ref(), whitening.as_mut(), Par::Seq);
             }

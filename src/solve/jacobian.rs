@@ -3,7 +3,6 @@
 use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::{Accum, ColRef, Mat, MatMut, Par};
-use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::ansatz::Ansatz;
@@ -230,17 +229,15 @@ impl Problem<'_> {
         total.row(0).iter().take(shared.unknowns).copied().collect()
     }
 
-    pub fn whole_jacobian(&mut self) -> DMatrix<f64> {
+    pub fn whole_jacobian(&mut self) -> Mat<f64> {
         let point_rows = self.point_rows();
         let (workers, shared, has_origin_rows) = self.split();
         let origin_rows = if has_origin_rows { shared.origin_slopes.nrows() } else { 0 };
-        let mut whole = DMatrix::zeros(point_rows + origin_rows, shared.unknowns);
-        let mut view =
-            MatMut::from_column_major_slice_mut(whole.as_mut_slice(), point_rows + origin_rows, shared.unknowns);
-        view.as_mut().subrows_mut(point_rows, origin_rows).copy_from(shared.origin_slopes.subrows(0, origin_rows));
+        let mut whole = Mat::zeros(point_rows + origin_rows, shared.unknowns);
+        whole.as_mut().subrows_mut(point_rows, origin_rows).copy_from(shared.origin_slopes.subrows(0, origin_rows));
         for worker in workers {
             worker.for_each_chunk(shared, |first, rows, _| {
-                view.as_mut().subrows_mut(first, rows.nrows()).copy_from(rows);
+                whole.as_mut().subrows_mut(first, rows.nrows()).copy_from(rows);
                 true
             });
         }

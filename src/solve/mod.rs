@@ -15,13 +15,18 @@ mod solution;
 mod start;
 mod strategy;
 mod task;
+#[cfg(test)]
+mod tests;
 mod training;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use clock::Clock;
 pub use options::{Method, Optimizer, Recipe, SolveOptions};
 pub use solution::Solution;
 use solution::{Cause, Found};
-use task::Task;
+use task::{Setting, Task};
 
 use crate::controller::{Round, Transform};
 use crate::error::{Result, fault};
@@ -42,7 +47,7 @@ pub fn solve(model: &Model, options: &SolveOptions) -> Result<Solution> {
         let (mut journal, mut random) = (Journal::default(), fastrand::Rng::with_seed(options.seed).fork());
         let found = match (options.method, options.recipe) {
             (Method::Series, _) => {
-                let (n, series) = (task.states(), whole_series(&task, options.order)?);
+                let (n, series) = (task.states(), whole_series(&task, &task.clock, options.order)?);
                 journal.iterations = series.order - 1;
                 let unknowns = n * (series.polynomial[0].len() - n - 1);
                 Found::measured(&task, series, unknowns, Cause::TooSmall, &mut random)
@@ -55,20 +60,19 @@ pub fn solve(model: &Model, options: &SolveOptions) -> Result<Solution> {
 }
 
 /// The series of T alone, unmeasured. Its scale is the box, or 1 for a state that has none.
-pub fn series(model: &Model, order: Option<usize>, options: &SolveOptions) -> Result<Transform> {
+pub fn series(model: &Model, order: Option<usize>, stop: &Arc<AtomicBool>) -> Result<Transform> {
     let mut boxed = model.clone();
     for state in boxed.variables[..model.state_count].iter_mut().filter(|state| state.half_width().is_none()) {
         state.bounds = crate::lang::Bounds::Within(1.0);
     }
-    let plant = Plant::new(&boxed, None, &options.stop)?;
-    whole_series(&Task::new(&plant, options, Clock::start(f64::INFINITY, options.stop.clone()))?, order)
+    whole_series(&Setting::new(&Plant::new(&boxed, None, stop)?)?, &Clock::start(f64::INFINITY, stop.clone()), order)
 }
 
-fn whole_series(task: &Task, order: Option<usize>) -> Result<Transform> {
-    let equations =
-        task.plant.equations().ok_or_else(|| fault!(Method, "a power series needs the plant's equations"))?;
-    match series::recursion(task, equations, order.unwrap_or(start::default_order(task.states(), 2000)), |_| false)? {
-        (series, None) => Ok(series.mapped(&task.law.from_scaled)),
+fn whole_series(setting: &Setting, clock: &Clock, order: Option<usize>) -> Result<Transform> {
+    match series::recursion(setting, clock, order.unwrap_or(start::default_order(setting.law.x0.len(), 2000)), |_| {
+        false
+    })? {
+        (series, None) => Ok(series.mapped(&setting.law.from_scaled)),
         (_, Some(error)) => Err(error),
     }
 }

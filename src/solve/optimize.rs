@@ -112,6 +112,9 @@ impl Descent {
     }
 }
 
+/// MINPACK's steps do not change under an orthogonal map of the residuals, so it is given the triangular factor of
+/// [residuals, Jacobian], which faer finds far sooner than it would. The residuals are then (norm, 0, …, 0).
+///
 /// The crate has no callback, so a missing Jacobian is how a round is ended.
 struct Minpack<'a, 'b> {
     problem: RefCell<&'a mut Problem<'b>>,
@@ -132,6 +135,7 @@ fn minpack(problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize
     };
     LevenbergMarquardt::new()
         .with_ftol(1e-12)
+        .with_patience(1 + 4 * until.steps)
         .with_scale_diag(super::ansatz::tune("DIAG", 0.0) > 0.0)
         .with_stepbound(super::ansatz::tune("BOUND", 0.1))
         .minimize(adapter)
@@ -161,7 +165,8 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Minpack<'_, '_> {
             best.1.copy_from_slice(self.weights.as_slice());
         }
         // A huge residual shortens the step, where NaN would end the run.
-        Some(DVector::from_vec(residuals).map(|residual| if residual.is_finite() { residual } else { 1e100 }))
+        let norm = Some(squared(&residuals).sqrt()).filter(|norm| norm.is_finite()).unwrap_or(1e100);
+        Some(DVector::from_fn(self.weights.len() + 1, |row, _| if row == 0 { norm } else { 0.0 }))
     }
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
@@ -172,6 +177,15 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Minpack<'_, '_> {
             return None;
         }
         self.steps.set(self.steps.get() + 1);
-        Some(problem.whole_jacobian())
+        let (jacobian, size) = (problem.whole_jacobian(), self.weights.len());
+        let both = faer::Mat::from_fn(residuals.len(), size + 1, |row, column| {
+            if column == 0 { residuals[row] } else { jacobian[(row, column - 1)] }
+        });
+        let factors = both.qr();
+        let triangle = factors.thin_R();
+        let entry = |row: usize, column: usize| {
+            if row < triangle.nrows() { triangle[(row, column + 1)] * triangle[(0, 0)].signum() } else { 0.0 }
+        };
+        Some(DMatrix::from_fn(size + 1, size, entry))
     }
 }

@@ -50,7 +50,7 @@ pub enum Optimizer {
 pub struct SolveOptions {
     /// How T is found.
     pub method: Method,
-    /// The degree, for [`Method::Series`] and [`Method::Poly`].
+    /// The degree, for [`Method::Series`] and [`Method::Poly`]; for a network, the highest of the series that it starts from.
     pub order: Option<usize>,
     /// The residual to reach.
     pub tolerance: Option<f64>,
@@ -135,7 +135,6 @@ impl SolveOptions {
             (self.threads.is_some_and(|it| !(1..=limits::THREADS).contains(&it)), "--threads must be from 1 to 1024"),
             (widths.is_some_and(|it| it.is_empty() || it.contains(&0)), "each width in --hidden must be 1 or more"),
             (!(2..=300).contains(&self.grid), "the grid must have from 2 to 300 points a side"),
-            (is_network && self.order.is_some(), "--order is for `--method series` and `--method poly`"),
             (!is_network && widths.is_some(), "--hidden is for `--method piml`"),
             (!is_network && self.recipe == Recipe::Paper, "--recipe paper is for `--method piml`"),
             (

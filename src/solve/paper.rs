@@ -63,7 +63,20 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
         let taken = descent.run(
             &mut problem,
             &mut weights,
-            Until { steps: tune("PER", STEPS_PER_BOX as f64) as usize, goal: 0.0 },
+            Until {
+                steps: if share == 1.0 {
+                    tune("LAST", 200.0)
+                } else if share > 0.991 {
+                    tune("LATE", 200.0)
+                } else if share > 0.975 {
+                    tune("MID", 200.0)
+                } else if share < 0.9 {
+                    tune("EARLY", 200.0)
+                } else {
+                    tune("PER", STEPS_PER_BOX as f64)
+                } as usize,
+                goal: 0.0,
+            },
         );
         task.health()?;
         journal.note(task, taken, share, task.glance(&realize(&weights), share, 64, random).residual());
@@ -79,9 +92,7 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
 /// A polynomial near T on the first box, in half-widths: the series, or for a plant that has none a fit on `points`.
 fn guide(task: &Task, points: Points) -> Result<Transform> {
     let order = start::default_order(task.states(), 500 / task.states());
-    if let Some(plant) = task.plant.equations()
-        && let (series, None) = series::recursion(task, plant, order, |_| false)?
-    {
+    if let Ok((series, None)) = series::recursion(task, &task.clock, order, |_| false) {
         return Ok(series);
     }
     let (ansatz, mut weights) = start::polynomial(task, order)?;

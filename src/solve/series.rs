@@ -3,7 +3,8 @@
 
 use nalgebra::DMatrix;
 
-use super::Task;
+use super::clock::Clock;
+use super::task::Setting;
 use crate::controller::Transform;
 use crate::design::{C64, Resonance, complex_schur, rows, to_complex};
 use crate::error::{Error, Result, fault};
@@ -16,31 +17,34 @@ const EXACT: f64 = 1e-8;
 /// The series of T, in half-widths, up to `order` or until one `is_enough`. If an order does not exist, the series
 /// stops below it, and comes with the reason.
 pub fn recursion(
-    task: &Task,
-    plant: &Sampled,
+    setting: &Setting,
+    clock: &Clock,
     order: usize,
     mut is_enough: impl FnMut(&Transform) -> bool,
 ) -> Result<(Transform, Option<Error>)> {
-    let (law, n) = (&task.law, task.law.x0.len());
+    let (law, n) = (&setting.law, setting.law.x0.len());
+    let plant =
+        setting.plant.equations().ok_or_else(|| fault!(Method, "a power series needs the plant's equations"))?;
     let algebra = Algebra::new(n, order)?;
     let (a, c) = law.scaled();
-    let j = task.point.j.map_with_location(|row, column, entry| entry * law.half_widths[column] / law.half_widths[row]);
+    let j =
+        setting.point.j.map_with_location(|row, column, entry| entry * law.half_widths[column] / law.half_widths[row]);
     let ((a_basis, a_triangle), (j_basis, j_triangle)) = (complex_schur(&a)?, complex_schur(&j)?);
     let mut transform = Transform::identity(&law.x0, &law.half_widths, order);
     for degree in 2..=order {
         let (terms, length) = (algebra.monomials.of_degree(degree), algebra.monomials.up_to(degree));
         let known: Vec<Series> = transform.polynomial.iter().map(|row| row[..length].to_vec()).collect();
         let solve = || {
-            if task.clock.is_interrupted() {
+            if clock.is_interrupted() {
                 return Err(Error::interrupted());
             }
-            let composed = algebra.substitute(&known, &closed_loop_step(task, plant, &algebra, &c, &known)?);
+            let composed = algebra.substitute(&known, &closed_loop_step(setting, plant, &algebra, &c, &known)?);
             let left_over = DMatrix::from_fn(n, terms.len(), |row, term| -composed[row][terms.start + term]);
             let mut unknown =
                 change_variables(&algebra, degree, &(j_basis.adjoint() * to_complex(&left_over)), &a_basis);
             solve_triangular(&algebra, degree, &mut unknown, [&a_triangle, &j_triangle], EXACT * law.margin())
                 .map_err(|(term, mode)| {
-                    resonance(task, &algebra, a_triangle.diagonal().as_slice(), terms.start + term, mode)
+                    resonance(setting, &algebra, a_triangle.diagonal().as_slice(), terms.start + term, mode)
                 })?;
             let solved =
                 (&j_basis * change_variables(&algebra, degree, &unknown, &a_basis.adjoint())).map(|entry| entry.re);
@@ -48,7 +52,9 @@ pub fn recursion(
                 return Err(fault!(Method, "the coefficients of order {degree} overflow")
                     .advise("try a lower order, or a smaller box"));
             }
-            Ok(solved)
+            // A plant's symmetries make many terms zero. Cleared of rounding, they cost nothing to evaluate.
+            let rounding = 1e-13 * solved.amax();
+            Ok(solved.map(|entry| if entry.abs() < rounding { 0.0 } else { entry }))
         };
         match solve() {
             Ok(solved) => transform
@@ -56,7 +62,7 @@ pub fn recursion(
                 .iter_mut()
                 .zip(rows(&solved))
                 .for_each(|(row, new)| row[terms.clone()].copy_from_slice(&new)),
-            Err(error) => return Ok((transform.with_order(degree - 1), Some(task.plant.model.locate(error)))),
+            Err(error) => return Ok((transform.with_order(degree - 1), Some(setting.plant.model.locate(error)))),
         }
         let so_far = transform.with_order(degree);
         if is_enough(&so_far) {
@@ -68,13 +74,13 @@ pub fn recursion(
 
 /// The series of the next state, in half-widths, under the control of `known`.
 fn closed_loop_step(
-    task: &Task,
+    setting: &Setting,
     plant: &Sampled,
     algebra: &Algebra,
     c: &DMatrix<f64>,
     known: &[Series],
 ) -> Result<Vec<Series>> {
-    let (law, length) = (&task.law, known[0].len());
+    let (law, length) = (&setting.law, known[0].len());
     let states = (0..known.len()).map(|state| Algebra::variable(law.x0[state], state, law.half_widths[state], length));
     let inputs = rows(&(-c * crate::controller::matrix(known))).into_iter().zip(&law.u0).map(|(mut series, &u0)| {
         series[0] = u0;
@@ -119,13 +125,34 @@ fn for_each_image(algebra: &Algebra, degree: usize, map: &DMatrix<C64>, mut visi
 
 /// The homogeneous polynomials p(`map`·x), given a row of coefficients for each p(x).
 fn change_variables(algebra: &Algebra, degree: usize, polynomials: &DMatrix<C64>, map: &DMatrix<C64>) -> DMatrix<C64> {
-    let mut changed = DMatrix::zeros(polynomials.ncols(), polynomials.nrows());
-    for_each_image(algebra, degree, map, |term, image| {
-        for (sums, coefficient) in changed.as_mut_slice().chunks_mut(image.len()).zip(polynomials.column(term).iter()) {
-            sums.iter_mut().zip(image).for_each(|(sum, value)| *sum += coefficient * value);
+    /// The same for the terms that extend the monomial `index` by `left` more factors, divided by that monomial.
+    /// This is Horner's rule on the tree of monomials, and it recurses no deeper than the degree.
+    fn horner(
+        algebra: &Algebra,
+        leaves: (&DMatrix<C64>, usize),
+        map: &DMatrix<C64>,
+        index: usize,
+        left: usize,
+    ) -> Vec<C64> {
+        let (monomials, rows) = (&algebra.monomials, leaves.0.nrows());
+        if left == 0 {
+            return leaves.0.column(index - leaves.1).as_slice().to_vec();
         }
-    });
-    changed.transpose()
+        let (sources, targets) = (monomials.of_degree(left - 1), monomials.of_degree(left));
+        let mut sum = vec![C64::ZERO; rows * targets.len()];
+        for variable in monomials.factors[index].1..monomials.variables {
+            let part = horner(algebra, leaves, map, algebra.times(variable)[index] as usize, left - 1);
+            for (other, factor) in map.row(variable).iter().enumerate().filter(|(_, factor)| **factor != C64::ZERO) {
+                for (&target, values) in algebra.times(other)[sources.clone()].iter().zip(part.chunks(rows)) {
+                    let sums = &mut sum[(target as usize - targets.start) * rows..][..rows];
+                    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+                }
+            }
+        }
+        sum
+    }
+    let leaves = (polynomials, algebra.monomials.of_degree(degree).start);
+    DMatrix::from_vec(polynomials.nrows(), polynomials.ncols(), horner(algebra, leaves, map, 0, degree))
 }
 
 /// Replaces the right side by the solution. A triangular A takes a monomial only to itself and to later ones.
@@ -158,12 +185,17 @@ fn solve_triangular(
     outcome
 }
 
-fn resonance(task: &Task, algebra: &Algebra, poles: &[C64], term: usize, eigenvalue: C64) -> Error {
+fn resonance(setting: &Setting, algebra: &Algebra, poles: &[C64], term: usize, eigenvalue: C64) -> Error {
     let found = Resonance { gap: 0.0, powers: algebra.monomials.powers(term), eigenvalue };
     let fallback = "move a pole a little, or choose a lower order";
-    fault!(Method, "the series has an exact resonance: {}", found.describe(poles, &task.plant.model))
-        .at(task.plant.model.design.1, "these poles")
+    fault!(Method, "the series has an exact resonance: {}", found.describe(poles, &setting.plant.model))
+        .at(setting.plant.model.design.1, "these poles")
         .advise(
-            task.design.resonance_advice.as_deref().and_then(|advice| advice.rsplit("; ").next()).unwrap_or(fallback),
+            setting
+                .design
+                .resonance_advice
+                .as_deref()
+                .and_then(|advice| advice.rsplit("; ").next())
+                .unwrap_or(fallback),
         )
 }

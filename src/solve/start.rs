@@ -3,12 +3,15 @@
 use fastrand::Rng;
 use nalgebra::DMatrix;
 
-use super::ansatz::{Ansatz, check_network, tune};
+use super::ansatz::{Ansatz, check_network};
 use super::{Task, series};
 use crate::controller::Transform;
 use crate::error::{Result, fault};
 use crate::limits;
 use crate::taylor::{Algebra, Monomials};
+
+/// The highest order of the series that a network starts from, unless the user sets it.
+const START_ORDER: usize = 10;
 
 /// Layer widths that suit a plant's size.
 pub fn default_widths(states: usize) -> Vec<usize> {
@@ -16,10 +19,9 @@ pub fn default_widths(states: usize) -> Vec<usize> {
         ..=2 => 8,
         3 => 10,
         4 => 12,
-        5..=6 => 16,
-        _ => 24.min(limits::UNKNOWNS / (3 * states)),
+        _ => 16.min(limits::UNKNOWNS / (3 * states)),
     };
-    vec![tune("WIDTH", width as f64) as usize; tune("DEPTH", 2.0) as usize]
+    vec![width; 2]
 }
 
 /// 6, or less for a large plant.
@@ -28,15 +30,12 @@ pub fn default_order(states: usize, terms: usize) -> usize {
 }
 
 /// A network of these widths, and its first weights, which give the series alone.
-pub fn network(task: &Task, widths: &[usize], with_series: bool, random: &mut Rng) -> Result<(Ansatz, Vec<f64>)> {
+pub fn network(task: &Task, widths: &[usize], random: &mut Rng) -> Result<(Ansatz, Vec<f64>)> {
     check_network(task.states(), widths)?;
-    let series = if with_series { helpful_series(task, random) } else { None };
-    let template =
-        in_orbit_units(task, series.unwrap_or_else(|| Transform::identity(&task.law.x0, &task.law.half_widths, 1)));
-    let trained = (tune("TRAINED", 1.0) as usize).min(template.order);
-    let trained_terms = task.states() + 1..Monomials::count(task.states(), trained);
-    let mut ansatz = Ansatz { template, trained_terms, anchored: true };
-    let weights = ansatz.grow(&vec![0.0; ansatz.unknowns()], widths, random);
+    let linear = || Transform::identity(&task.law.x0, &task.law.half_widths, 1);
+    let template = in_orbit_units(task, helpful_series(task, random).unwrap_or_else(linear));
+    let mut ansatz = Ansatz { template, trained_terms: 0..0, anchored: true };
+    let weights = ansatz.grow(&[], widths, random);
     Ok((ansatz, weights))
 }
 
@@ -58,27 +57,25 @@ pub fn polynomial(task: &Task, order: usize) -> Result<(Ansatz, Vec<f64>)> {
     Ok((Ansatz { template, trained_terms: n + 1..Monomials::count(n, order), anchored: false }, vec![0.0; unknowns]))
 }
 
-/// The order with the least residual on the box. A series that diverges there would only be something to undo.
+/// The first order that nearly meets the tolerance, or else the last that paid for its terms. A series that diverges
+/// on the box would only be something to undo.
 fn helpful_series(task: &Task, random: &mut Rng) -> Option<Transform> {
-    let n = task.states();
-    let highest = Algebra::highest_order(n, tune("TERMS", if n <= 6 { 3000.0 } else { 24000.0 }) as usize / n)
-        .min(tune("ORDER", 10.0) as usize);
+    let highest =
+        Algebra::highest_order(task.states(), limits::SERIES_TERMS).min(task.options.order.unwrap_or(START_ORDER));
     let (mut best, seed) = ((1.0, 1), random.u64(..));
+    let mut least = f64::INFINITY;
     let is_enough = |series: &Transform| {
         let residual =
             task.glance(&series.mapped(&task.law.from_scaled), 1.0, 64, &mut Rng::with_seed(seed)).residual();
-        if std::env::var("TRACE").is_ok() {
-            eprintln!("order {}: {residual:.1e} at {:.3}", series.order, task.clock.seconds());
-        }
-        if residual < 0.8 * best.0 {
+        let is_large = series.polynomial[0].len() > 300;
+        if residual < if is_large { 0.5 } else { 0.8 } * best.0 {
             best = (residual, series.order);
         }
-        best.0 < 0.7 * task.tolerance || task.clock.is_over()
+        let diverges = is_large && series.order > best.1 + 1 && (residual > 0.9 * least || residual.is_infinite());
+        least = least.min(residual);
+        best.0 < 0.7 * task.tolerance || diverges || task.clock.is_past(0.3) || task.clock.is_interrupted()
     };
-    let (series, _) = series::recursion(task, task.plant.equations()?, highest, is_enough).ok()?;
-    if let Ok(order) = std::env::var("FORCE") {
-        return Some(series.with_order(order.parse().unwrap()));
-    }
+    let (series, _) = series::recursion(task, &task.clock, highest, is_enough).ok()?;
     Some(series.with_order(best.1))
 }
 

@@ -23,7 +23,7 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
         task,
         match options.method {
             Method::Poly => start::polynomial(task, options.order.unwrap_or(start::default_order(n, 1500 / n)))?,
-            _ => start::network(task, &widths, true, random)?,
+            _ => start::network(task, &widths, random)?,
         },
     );
     let (wall, mut best) = (wall(task, random), None::<Held>);
@@ -33,7 +33,7 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
         let known = best.as_ref().map_or(0.0, |held| held.share);
         *best = task.largest_share(&trainee.transform(), known, random).or(best.take());
     };
-    if options.method == Method::Piml && (wall.is_some() || task.clock.is_over()) {
+    if wall.is_some() {
         keep(&mut best, &trainee, random);
     }
 
@@ -90,9 +90,7 @@ fn escape(task: &Task, trainee: &mut Trainee, escapes: usize, random: &mut Rng) 
     let may_widen = task.options.hidden.is_none() && network_size(task.states(), &wider) <= limits::UNKNOWNS / 2;
     match escapes {
         0..3 if may_widen => trainee.weights = trainee.ansatz.grow(&trainee.weights, &wider, random),
-        0..2 if task.options.hidden.is_some() => {
-            *trainee = Trainee::new(task, start::network(task, &widths, true, random)?)
-        }
+        0..2 if task.options.hidden.is_some() => *trainee = Trainee::new(task, start::network(task, &widths, random)?),
         _ => return Ok(false),
     }
     Ok(true)

@@ -16,12 +16,26 @@ use crate::plant::{Dynamics, OperatingPoint, Plant};
 /// sampling misses.
 pub const SAFETY: f64 = 0.85;
 
-pub struct Task<'a> {
-    pub options: &'a SolveOptions,
+/// The plant at its equilibrium, with its design.
+pub struct Setting<'a> {
     pub plant: &'a Plant,
     pub point: OperatingPoint,
     pub design: Design,
     pub law: Law,
+}
+
+impl<'a> Setting<'a> {
+    pub fn new(plant: &'a Plant) -> Result<Self> {
+        let point = plant.operating_point()?;
+        let design = Design::new(&plant.model, &point)?;
+        Ok(Self { plant, law: Law::from_design(&point, &design, point.state_box(&plant.model)?)?, point, design })
+    }
+}
+
+/// A setting, with what training and measuring need.
+pub struct Task<'a> {
+    setting: Setting<'a>,
+    pub options: &'a SolveOptions,
     /// Cranelift's kernels train, and the widest ones measure: a fault in either would show as a disagreement.
     pub training_plant: Arc<dyn Dynamics>,
     pub measuring_plant: Arc<dyn Dynamics>,
@@ -39,15 +53,21 @@ pub struct Held {
     pub measurement: Measurement,
 }
 
+impl<'a> std::ops::Deref for Task<'a> {
+    type Target = Setting<'a>;
+
+    fn deref(&self) -> &Setting<'a> {
+        &self.setting
+    }
+}
+
 impl<'a> Task<'a> {
     pub fn new(plant: &'a Plant, options: &'a SolveOptions, clock: Clock) -> Result<Self> {
-        let point = plant.operating_point()?;
-        let design = Design::new(&plant.model, &point)?;
-        let law = Law::from_design(&point, &design, point.state_box(&plant.model)?)?;
-        let (horizon, tolerance) = (law.horizon(0.01)?.max(law.x0.len() + 2), options.tolerance_for(law.x0.len()));
-        let (training_plant, measuring_plant) =
-            (plant.dynamics(Vectors::Cranelift)?, plant.dynamics(Vectors::widest())?);
-        Ok(Self { options, plant, point, design, law, training_plant, measuring_plant, tolerance, horizon, clock })
+        let (setting, training_plant) = rayon::join(|| Setting::new(plant), || plant.dynamics(Vectors::Cranelift));
+        let (setting, n) = (setting?, plant.model.state_count);
+        let (horizon, tolerance) = (setting.law.horizon(0.01)?.max(n + 2), options.tolerance_for(n));
+        let (training_plant, measuring_plant) = (training_plant?, plant.dynamics(Vectors::widest())?);
+        Ok(Self { setting, options, training_plant, measuring_plant, tolerance, horizon, clock })
     }
 
     pub fn states(&self) -> usize {

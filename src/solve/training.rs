@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::ansatz::{Ansatz, tune};
+use super::ansatz::Ansatz;
 use super::optimize::{Descent, Until};
 use super::problem::{Frame, Goal, Problem};
 use super::task::{Held, SAFETY};
@@ -41,9 +41,10 @@ impl Trainee {
         self.ansatz.realize(&self.weights).mapped(&self.frame.to_z)
     }
 
-    /// Each start gives three points, and each point a row for every state.
+    /// Each start gives three points, and each point a row for every state. More states need more rows for each unknown.
     fn starts(&self) -> usize {
-        ((tune("ROWS", 4.0) * self.weights.len() as f64) as usize / (3 * self.ansatz.states())).max(64)
+        let n = self.ansatz.states();
+        ((1.3 * (n.clamp(4, 12) * self.weights.len()) as f64) as usize / (3 * n)).max(64)
     }
 
     /// The largest stride toward `target` after which T still roughly holds.
@@ -51,7 +52,7 @@ impl Trainee {
         let (transform, mut stride) = (self.transform(), target - self.share);
         while !task.options.whole_domain
             && stride > 1e-3 * target
-            && task.glance(&transform, self.share + stride, 96, random).residual() > tune("REACH", REACH)
+            && task.glance(&transform, self.share + stride, 96, random).residual() > REACH
         {
             stride /= 2.0;
         }
@@ -73,23 +74,27 @@ impl Trainee {
             (self.share, self.hard) = (target, Vec::new());
         }
         let (starts, goal) = (self.starts(), SAFETY * task.tolerance);
-        let steps = tune("STEPS", (6000 / self.weights.len().max(1)).clamp(5, 30) as f64) as usize;
+        // A dear step is worth fresh points sooner.
+        let steps = (6000 / self.weights.len().max(1)).clamp(5, if task.states() > 2 { 12 } else { 30 });
         let (mut progress, mut residual, mut base) = (Progress::new(self.share), 0.0, Vec::new());
         loop {
-            if self.share < target && residual < tune("ROUGH", ROUGH).max(goal) {
+            if self.share < target && residual < ROUGH.max(goal) {
                 self.grow(task, target, random);
                 base.clear();
             }
             let transform = self.transform();
-            if base.is_empty() || tune("FRESH", 0.0) > 0.0 {
+            // A start that already holds gets one step: more would only fit the network to these few points.
+            let mut steps = steps;
+            if journal.history.is_empty() {
+                let first = task.glance(&transform, self.share, 64, random).residual();
+                journal.note(task, 0, self.share, first);
+                steps = if first <= goal { 1 } else { steps };
+            }
+            if base.is_empty() {
                 base = collocation::cloud(task, &transform, self.share, starts, random);
             }
             let points = collocation::usable(task, &transform, base.iter().chain(&self.hard));
-            let count = points.len();
-            let until = Until {
-                steps,
-                goal: if self.share < target { tune("ROUGH", ROUGH).max(goal) / 4.0 } else { goal / 3.0 },
-            };
+            let until = Until { steps, goal: if self.share < target { ROUGH.max(goal) / 4.0 } else { goal / 3.0 } };
             let mut problem = Problem::new(task, &self.frame, &self.ansatz, points, Goal::Equation);
             let taken = descent.run(&mut problem, &mut self.weights, until);
             task.health()?;
@@ -98,26 +103,12 @@ impl Trainee {
                 return Ok(Attempt::OutOfTime);
             }
             let transform = self.transform();
-            let mut measurement = task.glance(&transform, self.share, (tune("GLANCE", 4.0) as usize) * starts, random);
+            let mut measurement = task.glance(&transform, self.share, 4 * starts, random);
             if self.share == target && measurement.residual() <= goal {
                 measurement = task.certify(&transform, target, goal, random);
             }
             residual = measurement.residual();
             journal.note(task, taken, self.share, residual);
-            if std::env::var("TRACE").is_ok() {
-                let mut r = Vec::new();
-                problem.residuals(&self.weights, &mut r);
-                eprintln!(
-                    "{:.3}s it {} share {:.4} P {} pts {count} train {:.1e} unseen {residual:.1e} rms {:.1e} at {:.3?}",
-                    task.clock.seconds(),
-                    journal.iterations,
-                    self.share,
-                    self.weights.len(),
-                    r.iter().fold(0.0f64, |a, b| a.max(b.abs())),
-                    (r.iter().map(|a| a * a).sum::<f64>() / r.len() as f64).sqrt(),
-                    measurement.peaks[0].point
-                );
-            }
             if self.share == target && residual <= goal {
                 return Ok(Attempt::Reached(Held { transform, share: target, measurement }));
             }
@@ -127,8 +118,8 @@ impl Trainee {
             if progress.has_stalled(self.share, residual) {
                 return Ok(Attempt::Stalled);
             }
-            self.hard.extend(collocation::hardest(&measurement.peaks, starts / tune("HARD", 4.0) as usize, random));
-            self.hard.drain(..self.hard.len().saturating_sub(tune("KEEP", 2.0) as usize * starts));
+            self.hard.extend(collocation::hardest(&measurement.peaks, starts / 4, random));
+            self.hard.drain(..self.hard.len().saturating_sub(2 * starts));
         }
     }
 }
@@ -147,9 +138,9 @@ impl Progress {
 
     fn has_stalled(&mut self, share: f64, residual: f64) -> bool {
         self.idle_rounds += 1;
-        if share > 1.002 * self.share || residual < tune("GAIN", 0.6) * self.residual {
+        if share > 1.002 * self.share || residual < 0.6 * self.residual {
             *self = Self { share, residual, idle_rounds: 0 };
         }
-        self.idle_rounds >= tune("IDLE", 8.0) as usize
+        self.idle_rounds >= 8
     }
 }

@@ -1,0 +1,92 @@
+"""The race of kernels, and the cost of an exported controller."""
+
+import io
+import json
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import peers
+from harness import ROOT, best_time, heading, model, one_core, plantc, ratios, row, solve
+from plantfile import Plant
+
+POINTS = 4096
+Builder = Callable[[Plant, peers.Array], peers.Kernel]
+PEERS: dict[str, list[Builder]] = {
+    "CasADi VM": [peers.casadi_machine],
+    "CasADi C": [peers.casadi_c],
+    "JAX": [peers.jax_by_rows, peers.jax_by_columns],
+    "symjit": [peers.symjit_kernel],
+    "Vector C": [peers.vector_c],
+}
+
+
+def measure(builder: Builder, plant: Plant, points: peers.Array, expected: peers.Array) -> tuple[float, float]:
+    """Nanoseconds a point, and milliseconds to compile."""
+    start = time.perf_counter()
+    kernel = builder(plant, points)
+    compile_time = time.perf_counter() - start
+    run_time = best_time(kernel.run)
+    np.testing.assert_allclose(kernel.results(), expected, rtol=1e-9, atol=1e-11, err_msg=builder.__name__)
+    return 1e9 * run_time / POINTS, 1e3 * compile_time
+
+
+def race_plant(name: str) -> dict[str, tuple[float, float]]:
+    plant, random = Plant(model(name)), np.random.default_rng(0)
+    limits = np.where(np.isfinite(plant.limits), plant.limits, plant.u0[:, None] + [-0.1, 0.1])
+    points = random.uniform(*np.vstack([plant.box, limits]).T, (POINTS, plant.n + plant.m))
+    table = "\n".join([",".join(plant.states + plant.inputs), *(",".join(map(repr, x)) for x in points.tolist())])
+    answer = plantc("eval", model(name), "--jacobian", "--points", "-", given=table)
+    expected = np.loadtxt(io.StringIO(answer), delimiter=",", skiprows=1)
+    ours = json.loads(plantc("bench", model(name), "--json"))
+    times = {
+        "plantc": (ours["batch_ns"], ours["compile_ms"]),
+        "Two lanes": (ours["paths"]["Cranelift f64x2"], 0.0),
+        "Single call": (ours["single_ns"], 0.0),
+    }
+    for peer, builders in PEERS.items():
+        runs, compiles = zip(*(measure(builder, plant, points, expected) for builder in builders), strict=True)
+        times[peer] = min(runs), min(compiles)
+    return times
+
+
+def race(names: list[str]) -> None:
+    with one_core():
+        # A first use loads libraries, which is no part of compiling.
+        race_plant("henon")
+        results = {name: race_plant(name) for name in names}
+    for index, title, columns in [
+        (0, "Step with Jacobian, ns a point", ["plantc", "Two lanes", "Single call", *PEERS]),
+        (1, "Source text to callable kernel, ms", ["plantc", "CasADi C", "JAX"]),
+    ]:
+        heading(title, "Plant", *columns)
+        for name, times in results.items():
+            row(name, *(times[column][index] for column in columns))
+        print()
+        for column in columns[1:]:
+            ratios(f"{column} over plantc", (it[column][index] / it["plantc"][index] for it in results.values()))
+
+
+def exported(names: list[str]) -> None:
+    """Times the C of each controller of up to four states, and sizes it for a Cortex-M4 if that compiler is here."""
+    heading("Exported controllers", "Plant", "ns a call, double", "ns a call, float", "Cortex-M4 bytes")
+    for name in (name for name in names if Plant(model(name)).n <= 4):
+        with tempfile.TemporaryDirectory() as folder:
+            controller, source, program = (Path(folder, file) for file in ("k.json", "k.c", "k"))
+            solve(model(name), out=controller)
+            middle = ",".join(map(str, np.mean(json.loads(controller.read_text())["box"], axis=1)))
+            times, size = [], None
+            for real, flags in [("double", []), ("float", ["--f32"])]:
+                plantc("export", controller, "--to", "c", "--out", folder, "--name", "k", *flags)
+                build = ["gcc", "-O3", "-march=native", f"-DREAL={real}", f"-DMIDDLE={middle}", f"-I{folder}"]
+                subprocess.run([*build, ROOT / "benches" / "time_controller.c", source, "-o", program], check=True)
+                times.append(float(subprocess.check_output([program])))
+            if shutil.which("arm-none-eabi-gcc"):
+                chip = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-ffreestanding"]
+                subprocess.run(["arm-none-eabi-gcc", "-Os", *chip, "-c", source, "-o", program], check=True)
+                size = int(subprocess.check_output(["arm-none-eabi-size", program]).splitlines()[1].split()[3])
+            row(name, *times, size)

@@ -1,0 +1,34 @@
+"""Races plantc against its peers, and prints the tables of docs/performance.md. Start it with benches/run."""
+
+import argparse
+from collections.abc import Callable
+
+import kernels
+import series
+import training
+from harness import ROOT
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="kernels, exported, series, seeds, training, threads, growth; or all")
+    parser.add_argument("--plants", nargs="+", default=sorted(path.stem for path in ROOT.glob("models/*.plant")))
+    parser.add_argument("--baseline-limit", type=float, default=300, help="the baseline's time limit, in seconds")
+    options = parser.parse_args()
+    parts: dict[str, Callable[[], None]] = {
+        "kernels": lambda: kernels.race(options.plants),
+        "exported": lambda: kernels.exported(options.plants),
+        "series": series.race,
+        "seeds": training.seeds,
+        "training": lambda: training.race(options.plants, options.baseline_limit),
+        "threads": lambda: training.threads(options.plants),
+        "growth": training.growth,
+    }
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {', '.join(unknown)}")
+    for name in options.parts or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
