@@ -38,7 +38,8 @@ def measure(builder: Builder, plant: Plant, points: peers.Array, expected: peers
 def race_plant(name: str) -> dict[str, tuple[float, float]]:
     plant, random = Plant(model(name)), np.random.default_rng(0)
     limits = np.where(np.isfinite(plant.limits), plant.limits, plant.u0[:, None] + [-0.1, 0.1])
-    points = random.uniform(*np.vstack([plant.box, limits]).T, (POINTS, plant.n + plant.m))
+    low, high = np.vstack([plant.box, limits]).T
+    points = random.uniform(low, high, (POINTS, plant.n + plant.m))
     table = "\n".join([",".join(plant.states + plant.inputs), *(",".join(map(repr, x)) for x in points.tolist())])
     answer = plantc("eval", model(name), "--jacobian", "--points", "-", given=table)
     expected = np.loadtxt(io.StringIO(answer), delimiter=",", skiprows=1)

@@ -57,7 +57,8 @@ def replay(function: casadi.Function, inputs: Sequence[Any], module: object, kee
         casadi.OP_SQ: lambda a: a * a,
         casadi.OP_TWICE: lambda a: 2.0 * a,
         casadi.OP_INV: lambda a: 1.0 / a,
-    } | {getattr(casadi, f"OP_{name.upper()}"): getattr(module, name) for name in FUNCTIONS.values()}
+    }
+    rules |= {getattr(casadi, f"OP_{name.upper()}"): getattr(module, name) for name in FUNCTIONS.values()}
     work: dict[int, Any] = {}
     outputs: list[Any] = [None] * function.nnz_out(0)
     for index in range(function.n_instructions()):
@@ -76,7 +77,8 @@ def replay(function: casadi.Function, inputs: Sequence[Any], module: object, kee
 
 def in_temporaries(function: casadi.Function, prefix: str) -> tuple[list[sympy.Symbol], dict[Any, Any], list[Any]]:
     """The inputs, each temporary with its expression, and the outputs."""
-    inputs, temporaries = list(sympy.symbols(f"x:{function.nnz_in(0)}")), {}
+    inputs = list(sympy.symbols(f"x:{function.nnz_in(0)}"))
+    temporaries: dict[sympy.Symbol, sympy.Expr] = {}
 
     def keep(expression: sympy.Expr) -> sympy.Symbol:
         name = sympy.Symbol(f"{prefix}{len(temporaries)}")
@@ -100,7 +102,8 @@ def compile_c(source: str, flags: Sequence[str], points: Array, results: Array, 
 def casadi_machine(plant: Plant, points: Array) -> Kernel:
     function = casadi_function(plant)
     results = np.zeros((len(points), function.nnz_out(0)))
-    buffer, run = function.map(len(points)).buffer()
+    mapped: Any = function.map(len(points))
+    buffer, run = mapped.buffer()
     buffer.set_arg(0, points.data)
     buffer.set_res(0, results.data)
     return Kernel(lambda: (buffer, run()), lambda: results)

@@ -35,15 +35,18 @@ impl Scheme {
     }
 
     fn by_recipe(optimizer: Optimizer, whole_domain: bool, published: Option<Published>) -> Self {
-        let name = match optimizer {
-            Optimizer::Bfgs => "BFGS",
-            Optimizer::Minpack => "MINPACK",
-            _ => "Geodesic LM",
-        };
+        let name = if optimizer == Optimizer::Bfgs { "BFGS" } else { "MINPACK" };
         let mut scheme =
             Self::new(&format!("{name}, {}", if whole_domain { "whole" } else { "greedy" }), Method::Piml, published);
         (scheme.options.recipe, scheme.options.optimizer, scheme.options.whole_domain) =
             (Recipe::Paper, Some(optimizer), whole_domain);
+        scheme
+    }
+
+    /// What `--recipe paper` does by default.
+    fn paper() -> Self {
+        let mut scheme = Self::new("MINPACK, greedy, finished", Method::Piml, None);
+        scheme.options.recipe = Recipe::Paper;
         scheme
     }
 
@@ -108,7 +111,7 @@ fn with_equations() -> Vec<Scheme> {
         Scheme::by_recipe(Optimizer::Bfgs, true, Some(published::BFGS_WHOLE)),
         Scheme::by_recipe(Optimizer::Bfgs, false, Some(published::BFGS_GREEDY)),
         Scheme::by_recipe(Optimizer::Minpack, false, Some(published::LM_GREEDY)),
-        Scheme::by_recipe(Optimizer::Lm, false, None),
+        Scheme::paper(),
         Scheme::new("Default recipe", Method::Piml, None),
     ]
 }
@@ -119,6 +122,7 @@ fn with_black_box() -> Result<Vec<Scheme>> {
         Scheme::new("Polynomial, order 6", Method::Poly, Some(published::BLACK_BOX_POLYNOMIAL)),
         Scheme::by_recipe(Optimizer::Minpack, true, Some(published::BLACK_BOX_WHOLE)),
         Scheme::by_recipe(Optimizer::Minpack, false, Some(published::BLACK_BOX_GREEDY)),
+        Scheme::paper(),
         Scheme::new("Default recipe", Method::Piml, None),
     ];
     schemes.iter_mut().for_each(|scheme| scheme.options.simulator = Some(command.clone()));

@@ -51,7 +51,7 @@ pub struct SolveFlags {
     /// Trains on the whole box from the start
     #[arg(long)]
     whole_domain: bool,
-    /// What minimizes the loss [default: lm, or minpack for the paper's recipe]
+    /// What minimizes the loss [default: lm, or for the paper's recipe minpack and then lm]
     #[arg(long, value_enum)]
     optimizer: Option<Optimizer>,
     /// Takes the plant's steps from another program

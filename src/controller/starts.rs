@@ -16,7 +16,7 @@ fn along([low, high]: [f64; 2], share: f64) -> f64 {
 }
 
 /// Every corner if there are at most `most`, or else that many at random.
-pub fn corners(region: &[[f64; 2]], most: usize, random: &mut Rng) -> Points {
+fn corners(region: &[[f64; 2]], most: usize, random: &mut Rng) -> Points {
     let all = 1usize.checked_shl(region.len() as u32).filter(|&all| all <= most);
     let mut points = Points::new(region.len());
     for corner in 0..all.unwrap_or(most) {

@@ -116,9 +116,7 @@ pub(super) fn advice(brief: &Brief, poles: &[C64], survey: &Survey) -> Option<St
             "nearby poles that avoid it: `design poles [{}]`",
             wording::join(list.into_iter().map(wording::complex))
         ),
-        None => {
-            "no nearby poles avoid it; poles whose products are all faster than the fastest open-loop mode do".into()
-        }
+        None => "no nearby poles avoid it: try a smaller box, or much faster poles".into(),
     };
     Some(format!("resonance: {}, so {effect}; {remedy}", gravest.describe(poles, brief.model)))
 }

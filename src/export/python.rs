@@ -120,9 +120,9 @@ NOT_FINITE = {NOT_FINITE}  # x or T(x) is not finite, and u is the equilibrium i
         let sum = format!("layer @ WEIGHTS_{number}.T + BIASES_{number}");
         let is_tanh = controller.transform.activation == Activation::Tanh;
         network.push(if is_tanh {
-            format!("layer = np.tanh({sum})")
+            format!("layer = np.tanh({sum}).astype(Real)")
         } else {
-            format!("layer = 0.5 * np.tanh(0.5 * ({sum})) + 0.5")
+            format!("layer = (0.5 * np.tanh(0.5 * ({sum})) + 0.5).astype(Real)")
         });
     }
     let output = if network.is_empty() { "" } else { "layer @ OUTPUT.T + " };

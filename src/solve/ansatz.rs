@@ -121,10 +121,6 @@ impl Ansatz {
     }
 }
 
-pub fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |it| it.parse().unwrap())
-}
-
 fn padded(row: &[f64], length: usize) -> impl Iterator<Item = f64> {
     row.iter().copied().chain(std::iter::repeat(0.0)).take(length)
 }

@@ -103,6 +103,8 @@ impl Geodesic {
         problem.linearize(weights, &mut residuals);
         let mut cost = squared(&residuals);
         let (mut best, mut least_cost, mut taken, mut since_best) = (weights.clone(), cost, 0, 0);
+        // Steps in a row that barely changed the cost.
+        let mut crawl = 0;
         loop {
             let (gradient, whitening) = (problem.pull_back(&residuals), self.whitening.as_ref());
             equations.form(problem, whitening);
@@ -134,6 +136,7 @@ impl Geodesic {
                 *self = Self::default();
                 break;
             };
+            crawl = if (squared(&ahead) - cost).abs() < 1e-4 * cost { crawl + 1 } else { 0 };
             let relief = if squared(&ahead) < cost { 5.0 } else { 1.0 };
             (*weights, cost, taken, since_best) = (trial, squared(&ahead), taken + 1, since_best + 1);
             (self.last_step, self.damping) = (step, Some(damping / relief));
@@ -145,7 +148,11 @@ impl Geodesic {
                 let whitening = self.whitening.get_or_insert_with(|| Mat::identity(size, size));
                 solve_lower_triangular_in_place(equations.factor.as_ref(), whitening.as_mut(), Par::Seq);
             }
-            if (taken >= until.steps && since_best == 0) || taken >= 2 * until.steps || until.is_met(&ahead) {
+            if (taken >= until.steps && since_best == 0)
+                || taken >= 2 * until.steps
+                || crawl >= 4
+                || until.is_met(&ahead)
+            {
                 break;
             }
             problem.linearize(weights, &mut residuals);

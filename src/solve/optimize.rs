@@ -13,7 +13,7 @@ use crate::limits;
 
 /// An optimizer, with what it carries from one round to the next.
 pub struct Descent {
-    optimizer: Optimizer,
+    pub optimizer: Optimizer,
     geodesic: Geodesic,
     inverse_hessian: DMatrix<f64>,
 }
@@ -136,8 +136,8 @@ fn minpack(problem: &mut Problem, weights: &mut Vec<f64>, until: Until) -> usize
     LevenbergMarquardt::new()
         .with_ftol(1e-12)
         .with_patience(1 + 4 * until.steps)
-        .with_scale_diag(super::ansatz::tune("DIAG", 0.0) > 0.0)
-        .with_stepbound(super::ansatz::tune("BOUND", 0.1))
+        .with_scale_diag(false)
+        .with_stepbound(0.1)
         .minimize(adapter)
         .0
         .steps

@@ -38,7 +38,7 @@ pub enum Recipe {
 pub enum Optimizer {
     /// Levenberg-Marquardt with geodesic acceleration
     Lm,
-    /// MINPACK's Levenberg-Marquardt, which the paper's recipe uses by default
+    /// MINPACK's Levenberg-Marquardt, from the levenberg-marquardt crate
     Minpack,
     /// The quasi-Newton method BFGS
     Bfgs,

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 use nalgebra::DMatrix;
 
-use super::ansatz::{Ansatz, check_network, tune};
+use super::ansatz::{Ansatz, check_network};
 use super::optimize::{Descent, Until};
 use super::problem::{Frame, Goal, Problem};
 use super::{Cause, Found, Journal, Optimizer, Task, collocation, series, start};
@@ -53,31 +53,22 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
     let points = points_of(shares[0]);
     let targets = guide.apply_all(&points);
     let mut fit = Problem::new(task, &frame, &ansatz, points, Goal::Match(targets));
-    Descent::new(Optimizer::Lm).run(&mut fit, &mut weights, Until { steps: tune("FIT", 50.0) as usize, goal: 0.0 });
+    Descent::new(Optimizer::Lm).run(&mut fit, &mut weights, Until { steps: 50, goal: 0.0 });
 
     let realize = |weights: &[f64]| ansatz.realize(weights).mapped(&frame.to_z);
     let stages = if options.whole_domain { [1.0; SCHEDULE.len()] } else { shares };
-    for share in stages.into_iter().take_while(|_| !task.clock.is_over()) {
+    // A finer grid makes each step dearer, so it gets fewer.
+    let steps = (STEPS_PER_BOX * 400 / options.grid.pow(2)).clamp(30, STEPS_PER_BOX);
+    let mut stages: Vec<_> = stages.map(|share| (share, options.optimizer.unwrap_or(Optimizer::Minpack), steps)).into();
+    // MINPACK ends far from the minimum, crawling along a curved valley. Unless it was asked for alone, bolder steps finish.
+    stages.extend(options.optimizer.is_none().then_some((1.0, Optimizer::Lm, 10 * steps)));
+    for (share, optimizer, steps) in stages.into_iter().take_while(|_| !task.clock.is_over()) {
+        if descent.optimizer != optimizer {
+            descent = Descent::new(optimizer);
+        }
         let points = collocation::usable(task, &realize(&weights), points_of(share).rows().collect::<Vec<_>>().iter());
         let mut problem = Problem::new(task, &frame, &ansatz, points, Goal::EquationAndOrigin(origin.clone()));
-        let taken = descent.run(
-            &mut problem,
-            &mut weights,
-            Until {
-                steps: if share == 1.0 {
-                    tune("LAST", 200.0)
-                } else if share > 0.991 {
-                    tune("LATE", 200.0)
-                } else if share > 0.975 {
-                    tune("MID", 200.0)
-                } else if share < 0.9 {
-                    tune("EARLY", 200.0)
-                } else {
-                    tune("PER", STEPS_PER_BOX as f64)
-                } as usize,
-                goal: 0.0,
-            },
-        );
+        let taken = descent.run(&mut problem, &mut weights, Until { steps, goal: 0.0 });
         task.health()?;
         journal.note(task, taken, share, task.glance(&realize(&weights), share, 64, random).residual());
     }
@@ -95,7 +86,7 @@ fn guide(task: &Task, points: Points) -> Result<Transform> {
     if let Ok((series, None)) = series::recursion(task, &task.clock, order, |_| false) {
         return Ok(series);
     }
-    let (ansatz, mut weights) = start::polynomial(task, order)?;
+    let (ansatz, mut weights) = start::polynomial(task, order, 1.0)?;
     let frame = Frame::new(task, task.law.from_scaled.clone(), &task.law.to_scaled, 1.0);
     let points = collocation::usable(task, &task.law.linear_transform(), points.rows().collect::<Vec<_>>().iter());
     let mut problem = Problem::new(task, &frame, &ansatz, points, Goal::Equation);

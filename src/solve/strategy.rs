@@ -14,86 +14,133 @@ use crate::limits;
 /// This share of the time goes to the whole box. The rest makes the most of a part of it.
 const TIME_FOR_THE_WHOLE: f64 = 0.85;
 /// The search for the largest box ends when its bracket is this narrow.
-const BRACKET: f64 = 1.04;
+const BRACKET: f64 = 1.05;
+/// A residual within this factor of the tolerance is a near miss.
+const NEAR_MISS: f64 = 30.0;
+const SMALLEST_SHARE: f64 = 1e-3;
 
-pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Found> {
-    let (options, n) = (task.options, task.states());
-    let widths = options.hidden.clone().unwrap_or_else(|| start::default_widths(n));
-    let mut trainee = Trainee::new(
-        task,
-        match options.method {
-            Method::Poly => start::polynomial(task, options.order.unwrap_or(start::default_order(n, 1500 / n)))?,
-            _ => start::network(task, &widths, random)?,
-        },
-    );
-    let (wall, mut best) = (wall(task, random), None::<Held>);
-    let mut cause = Cause::Undefined(wall.as_ref().map(|(_, point)| point.clone()).unwrap_or_default());
-    let mut ceiling = wall.as_ref().map_or(1.0, |(share, _)| *share);
-    let keep = |best: &mut Option<Held>, trainee: &Trainee, random: &mut Rng| {
-        let known = best.as_ref().map_or(0.0, |held| held.share);
-        *best = task.largest_share(&trainee.transform(), known, random).or(best.take());
-    };
-    if wall.is_some() {
-        keep(&mut best, &trainee, random);
-    }
-
-    for escapes in (0..).take_while(|_| wall.is_none()) {
-        match trainee.attempt(task, 1.0, TIME_FOR_THE_WHOLE, journal, random)? {
-            Attempt::Reached(held) => return Ok(Found::held(held, trainee.weights.len())),
-            Attempt::OutOfTime => cause = Cause::Time,
-            Attempt::Stalled if trainee.share < 1.0 => cause = Cause::Singularity(trainee.share),
-            Attempt::Stalled => cause = Cause::TooSmall,
-        }
-        keep(&mut best, &trainee, random);
-        // A stall at the same place as the last one is the plant's doing, and no network will pass it.
-        let is_same_place = escapes > 0 && trainee.share < 1.0 && trainee.share < BRACKET * ceiling;
-        ceiling = trainee.share;
-        if matches!(cause, Cause::Time)
-            || options.method == Method::Poly
-            || is_same_place
-            || !escape(task, &mut trainee, escapes, random)?
-        {
-            break;
-        }
-    }
-
-    let mut retreat: f64 = if matches!(cause, Cause::Time) { 0.3 } else { 0.07 };
-    let mut anchor = trainee.clone();
-    while !task.clock.is_over() {
-        let floor = best.as_ref().map_or(1e-3, |held| held.share);
-        if ceiling <= BRACKET * floor {
-            break;
-        }
-        let target = (ceiling * (1.0 - retreat)).max((ceiling * floor).sqrt());
-        match trainee.attempt(task, target, 1.0, journal, random)? {
-            Attempt::Reached(held) => (best, anchor) = (Some(held), trainee.clone()),
-            Attempt::Stalled | Attempt::OutOfTime => {
-                keep(&mut best, &trainee, random);
-                (ceiling, retreat) = (trainee.share.min(target), (2.0 * retreat).min(0.5));
-                if anchor.share > 0.0 && anchor.share < ceiling {
-                    trainee = anchor.clone();
-                }
-            }
-        }
-    }
-    if task.clock.is_interrupted() {
-        cause = Cause::Interrupted;
-    }
-    let transform = best.as_ref().map_or_else(|| trainee.transform(), |held| held.transform.clone());
-    Ok(Found { transform, held: best, unknowns: trainee.weights.len(), cause })
+struct Search<'a> {
+    task: &'a Task<'a>,
+    journal: &'a mut Journal,
+    random: &'a mut Rng,
+    trainee: Trainee,
+    /// The largest box so far on which the tolerance holds, and the unknowns of its T.
+    best: Option<(Held, usize)>,
 }
 
-/// Changes the network after a stall, unless there is nothing left to try.
-fn escape(task: &Task, trainee: &mut Trainee, escapes: usize, random: &mut Rng) -> Result<bool> {
-    let widths = trainee.ansatz.widths();
-    let wider: Vec<usize> = widths.iter().map(|width| width + width.div_ceil(2)).collect();
-    let may_widen = task.options.hidden.is_none() && network_size(task.states(), &wider) <= limits::UNKNOWNS / 2;
-    match escapes {
-        0..3 if may_widen => trainee.weights = trainee.ansatz.grow(&trainee.weights, &wider, random),
-        0..2 if task.options.hidden.is_some() => *trainee = Trainee::new(task, start::network(task, &widths, random)?),
-        _ => return Ok(false),
+pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Found> {
+    let wall = wall(task, random);
+    let trainee = beginner(task, wall.as_ref().map_or(1.0, |(share, _)| share.max(SMALLEST_SHARE)), random)?;
+    let mut search = Search { task, journal, random, trainee, best: None };
+    let (cause, ceiling) = match wall {
+        Some((share, point)) => (Cause::Undefined(point), share),
+        None => (search.whole_box()?, search.trainee.share),
+    };
+    if search.floor() < 1.0 {
+        search.part_of_the_box(ceiling)?;
     }
-    Ok(true)
+    let cause = if task.clock.is_interrupted() { Cause::Interrupted } else { cause };
+    Ok(match search.best {
+        Some((held, unknowns)) => Found { cause, ..Found::held(held, unknowns) },
+        None => {
+            Found { transform: search.trainee.transform(), held: None, unknowns: search.trainee.weights.len(), cause }
+        }
+    })
+}
+
+/// An untrained T that suits a share of the box.
+fn beginner(task: &Task, share: f64, random: &mut Rng) -> Result<Trainee> {
+    let (options, n) = (task.options, task.states());
+    let start = match options.method {
+        Method::Poly => start::polynomial(task, options.order.unwrap_or(start::default_order(n, 1500 / n)), share)?,
+        _ => start::network(task, &options.hidden.clone().unwrap_or_else(|| start::default_widths(n)), share, random)?,
+    };
+    Ok(Trainee::new(task, start))
+}
+
+impl Search<'_> {
+    fn floor(&self) -> f64 {
+        self.best.as_ref().map_or(0.0, |(held, _)| held.share)
+    }
+
+    /// Trains toward `target`. Whatever comes of it, the box on which the result holds is kept if it is the largest yet.
+    fn attempt(&mut self, target: f64, deadline: f64) -> Result<Attempt> {
+        let attempt = self.trainee.attempt(self.task, target, deadline, self.journal, self.random)?;
+        let held = match &attempt {
+            Attempt::Reached(held) => Some(held.clone()),
+            _ => self.task.largest_share(&self.trainee.transform(), self.floor(), self.random),
+        };
+        self.best = held.map(|held| (held, self.trainee.weights.len())).or(self.best.take());
+        Ok(attempt)
+    }
+
+    /// Returns why the whole box was not reached, should that be so.
+    fn whole_box(&mut self) -> Result<Cause> {
+        let (mut escapes, mut before) = (0, (0.0, f64::INFINITY));
+        loop {
+            let residual = match self.attempt(1.0, TIME_FOR_THE_WHOLE)? {
+                Attempt::Reached(_) => return Ok(Cause::TooSmall),
+                Attempt::OutOfTime => return Ok(Cause::Time),
+                Attempt::Stalled(residual) => residual,
+            };
+            let share = self.trainee.share;
+            // If a wider network stalls where the last one did, the plant is the obstacle. Near the goal it may be luck.
+            let has_gained = share > BRACKET * before.0
+                || residual < 0.5 * before.1
+                || (share == 1.0 && residual < NEAR_MISS * self.task.tolerance);
+            if !has_gained || !self.escape(escapes)? {
+                return Ok(if share < 1.0 { Cause::Singularity(share) } else { Cause::TooSmall });
+            }
+            (escapes, before) = (escapes + 1, (share, residual));
+        }
+    }
+
+    /// Changes the network after a stall, unless there is nothing left to try.
+    fn escape(&mut self, escapes: usize) -> Result<bool> {
+        let (options, trainee) = (self.task.options, &mut self.trainee);
+        let wider: Vec<usize> = trainee.ansatz.widths().iter().map(|width| width + width.div_ceil(2)).collect();
+        let may_widen = options.hidden.is_none() && network_size(self.task.states(), &wider) <= limits::UNKNOWNS / 2;
+        match escapes {
+            _ if options.method == Method::Poly => return Ok(false),
+            0..3 if may_widen => trainee.weights = trainee.ansatz.grow(&trainee.weights, &wider, self.random),
+            0..3 if options.hidden.is_some() => *trainee = beginner(self.task, 1.0, self.random)?,
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    /// Bisects between the box that holds and `ceiling`, on which training has failed.
+    fn part_of_the_box(&mut self, mut ceiling: f64) -> Result<()> {
+        let (task, mut retreat) = (self.task, 0.07f64);
+        let mut candidates = vec![self.trainee.clone()];
+        while !task.clock.is_over() && ceiling > BRACKET * self.floor().max(SMALLEST_SHARE) {
+            // A plant that is undefined past some point mostly allows a box just short of it. Otherwise, halve the bracket.
+            let middle = (ceiling * self.floor().max(ceiling / 4.0)).sqrt();
+            let target = if self.floor() > 0.0 { middle } else { middle.max(ceiling * (1.0 - retreat)) };
+            // The series may diverge on a large box, and yet be the best start for a smaller one.
+            candidates.push(beginner(task, target, self.random)?);
+            let seed = self.random.u64(..);
+            let fit = |trainee: &Trainee| {
+                task.glance(&trainee.transform(), target, 128, &mut Rng::with_seed(seed)).residual().min(1.0)
+            };
+            let fits: Vec<f64> = candidates.iter().map(fit).collect();
+            let fittest = (0..fits.len()).rev().min_by(|&a, &b| fits[a].total_cmp(&fits[b])).unwrap_or_default();
+            self.trainee = candidates.swap_remove(fittest);
+            candidates.retain(|candidate| candidate.share > 0.0);
+            let attempt = self.attempt(target, 1.0)?;
+            if !matches!(attempt, Attempt::Reached(_)) {
+                (ceiling, retreat) = (self.trainee.share.min(target), 3.0 * retreat);
+            }
+            // One that stalled far from the goal may be in a false minimum, which a smaller box would inherit.
+            if !matches!(attempt, Attempt::Stalled(residual) if residual > NEAR_MISS * task.tolerance) {
+                candidates.push(self.trainee.clone());
+            }
+        }
+        if self.journal.history.is_empty() {
+            self.attempt(ceiling.max(SMALLEST_SHARE), 1.0)?;
+        }
+        Ok(())
+    }
 }
 
 /// The share of the box past which the plant is undefined whatever the input, and a point where it is.

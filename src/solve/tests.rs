@@ -17,15 +17,18 @@ fn assert_jacobian(problem: &mut Problem, weights: &[f64]) {
     let (expected_gram, expected_gradient) =
         (jacobian.transpose() * &jacobian, jacobian.transpose() * ColRef::from_slice(&residuals));
     for unknown in 0..weights.len() {
-        for (step, results) in [(1e-6, &mut up), (-1e-6, &mut down)] {
+        for (step, results) in [(1e-4, &mut up), (-1e-4, &mut down)] {
             let mut moved = weights.to_vec();
             moved[unknown] += step;
             problem.residuals(&moved, results);
         }
         for (row, (up, down)) in up.iter().zip(&down).enumerate() {
             assert!(
-                (jacobian[(row, unknown)] - (up - down) / 2e-6).abs() < 1e-7 * jacobian.norm_max(),
-                "row {row}, unknown {unknown}"
+                (jacobian[(row, unknown)] - (up - down) / 2e-4).abs() < 1e-7 * jacobian.norm_max(),
+                "row {row}, unknown {unknown} of {}: {} against {}",
+                weights.len(),
+                jacobian[(row, unknown)],
+                (up - down) / 2e-4
             );
         }
         assert!((gradient[unknown] - expected_gradient[unknown]).abs() < 1e-11 * expected_gradient.norm_max());
@@ -52,8 +55,8 @@ fn the_jacobian_of_every_ansatz_and_goal_matches_finite_differences() {
         let mut unanchored = Ansatz { template, trained_terms: 0..1, anchored: false };
         unanchored.grow(&vec![0.0; n], &[5, 4], &mut random);
         let cases = [
-            (start::network(&task, &[4, 5, 3], &mut random).unwrap().0, Goal::Equation),
-            (start::polynomial(&task, 3).unwrap().0, Goal::Equation),
+            (start::network(&task, &[4, 5, 3], 1.0, &mut random).unwrap().0, Goal::Equation),
+            (start::polynomial(&task, 3, 1.0).unwrap().0, Goal::Equation),
             (unanchored.clone(), Goal::EquationAndOrigin(vec![0.5; n * (n + 1)])),
             (unanchored, Goal::Match(points.clone())),
         ];

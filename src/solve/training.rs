@@ -26,8 +26,8 @@ pub struct Trainee {
 
 pub enum Attempt {
     Reached(Held),
-    /// Progress stopped, on the target or on the way to it.
-    Stalled,
+    /// Progress stopped, on the target or on the way to it, with this as the least residual there.
+    Stalled(f64),
     OutOfTime,
 }
 
@@ -115,8 +115,8 @@ impl Trainee {
             if task.clock.is_past(deadline) || task.clock.is_interrupted() {
                 return Ok(Attempt::OutOfTime);
             }
-            if progress.has_stalled(self.share, residual) {
-                return Ok(Attempt::Stalled);
+            if progress.has_stalled(self.share, residual, taken < steps && residual > 10.0 * until.goal) {
+                return Ok(Attempt::Stalled(progress.residual));
             }
             self.hard.extend(collocation::hardest(&measurement.peaks, starts / 4, random));
             self.hard.drain(..self.hard.len().saturating_sub(2 * starts));
@@ -136,8 +136,9 @@ impl Progress {
         Self { share, residual: f64::INFINITY, idle_rounds: 0 }
     }
 
-    fn has_stalled(&mut self, share: f64, residual: f64) -> bool {
-        self.idle_rounds += 1;
+    /// A round in which the optimizer itself gave up counts double.
+    fn has_stalled(&mut self, share: f64, residual: f64, gave_up: bool) -> bool {
+        self.idle_rounds += 1 + usize::from(gave_up);
         if share > 1.002 * self.share || residual < 0.6 * self.residual {
             *self = Self { share, residual, idle_rounds: 0 };
         }

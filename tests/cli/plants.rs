@@ -112,10 +112,8 @@ fn a_box_across_a_singularity_falls_short_and_says_why() {
 
 #[test]
 fn near_a_resonance_a_part_of_the_box_is_delivered_with_advice() {
-    let desk = Desk::with(
-        "state x within 0.5\nstate y within 0.5\ninput u = 0\nnext(x) = 0.2501*x + y^2 + 0.1*x*y + u\nnext(y) = 0.5*y + x^2\ndesign poles [0.1, 0.5]",
-    );
-    let result = desk.solve("--hidden 4,4").exits(3).says("resonance").says("design poles [").json();
+    let desk = Desk::with("state x within 0.5\ninput u = 0\nnext(x) = 0.2501*x + x^2 + u\ndesign poles [0.5]");
+    let result = desk.solve("").exits(3).says("resonance").says("design poles [").json();
     assert!(numbers(&result["box"])[1] > 0.0, "{result}");
 }
 
