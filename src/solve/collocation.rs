@@ -41,6 +41,12 @@ pub fn hardest(peaks: &[Peak], count: usize, random: &mut Rng) -> Vec<Vec<f64>> 
     drawn.into_iter().take(count).map(|(_, peak)| peak.point.clone()).collect()
 }
 
+/// Those of `points` where the residual is finite.
+pub fn defined(task: &Task, transform: &Transform, points: &Points) -> Points {
+    let peaks = task.closed_loop(transform).measure(points, 1).peaks;
+    Points::from_rows(task.states(), peaks.iter().filter(|peak| peak.residual.is_finite()).map(|peak| &peak.start))
+}
+
 /// Those of `points` where the plant is defined, and that no runaway orbit has left there.
 pub fn usable<'a>(task: &Task, transform: &Transform, points: impl Iterator<Item = &'a Vec<f64>>) -> Points {
     let points = Points::from_rows(task.states(), points);

@@ -103,7 +103,7 @@ impl Geodesic {
         problem.linearize(weights, &mut residuals);
         let mut cost = squared(&residuals);
         let (mut best, mut least_cost, mut taken, mut since_best) = (weights.clone(), cost, 0, 0);
-        // Steps in a row that barely changed the cost.
+        // Steps in a row that barely changed the cost, although no lower damping would have served.
         let mut crawl = 0;
         loop {
             let (gradient, whitening) = (problem.pull_back(&residuals), self.whitening.as_ref());
@@ -136,7 +136,8 @@ impl Geodesic {
                 *self = Self::default();
                 break;
             };
-            crawl = if (squared(&ahead) - cost).abs() < 1e-4 * cost { crawl + 1 } else { 0 };
+            let is_free = damping < 1e-3 * ROUNDING * self.typical || self.damping.is_some_and(|tried| damping > tried);
+            crawl = if is_free && (squared(&ahead) - cost).abs() < 1e-4 * cost { crawl + 1 } else { 0 };
             let relief = if squared(&ahead) < cost { 5.0 } else { 1.0 };
             (*weights, cost, taken, since_best) = (trial, squared(&ahead), taken + 1, since_best + 1);
             (self.last_step, self.damping) = (step, Some(damping / relief));

@@ -66,7 +66,7 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
         if descent.optimizer != optimizer {
             descent = Descent::new(optimizer);
         }
-        let points = collocation::usable(task, &realize(&weights), points_of(share).rows().collect::<Vec<_>>().iter());
+        let points = collocation::defined(task, &realize(&weights), &points_of(share));
         let mut problem = Problem::new(task, &frame, &ansatz, points, Goal::EquationAndOrigin(origin.clone()));
         let taken = descent.run(&mut problem, &mut weights, Until { steps, goal: 0.0 });
         task.health()?;
@@ -88,7 +88,7 @@ fn guide(task: &Task, points: Points) -> Result<Transform> {
     }
     let (ansatz, mut weights) = start::polynomial(task, order, 1.0)?;
     let frame = Frame::new(task, task.law.from_scaled.clone(), &task.law.to_scaled, 1.0);
-    let points = collocation::usable(task, &task.law.linear_transform(), points.rows().collect::<Vec<_>>().iter());
+    let points = collocation::defined(task, &task.law.linear_transform(), &points);
     let mut problem = Problem::new(task, &frame, &ansatz, points, Goal::Equation);
     Descent::new(Optimizer::Lm).run(&mut problem, &mut weights, Until { steps: 20, goal: 0.0 });
     Ok(ansatz.realize(&weights))
