@@ -153,7 +153,7 @@ def vector_c(plant: Plant, points: Array) -> Kernel:
 
 def symjit_kernel(plant: Plant, points: Array) -> Kernel:
     inputs, temporaries, outputs = in_temporaries(casadi_function(plant), "__t")
-    names = [*map(str, temporaries), *(f"y{index}" for index in range(len(outputs)))]
+    names = [*temporaries, *sympy.symbols(f"y:{len(outputs)}")]
     expressions = [*temporaries.values(), *outputs]
     function = symjit.compile_func(inputs, expressions, obs=names, use_threads=False, enable_simd512=True)
     columns, results = np.ascontiguousarray(points.T), np.zeros((len(outputs), len(points)))

@@ -37,18 +37,33 @@ def taylor_by_rings() -> list[sympy.Expr]:
     return [f.evaluate(t, 1).as_expr() for f in (first, ring_series.rs_log(s, t, terms) / 2 + t * x2 * 2 / 5)]
 
 
-def recursion(drift: list[sympy.Expr], lift: Callable[[sympy.Expr], Any], lower: Callable[[Any], sympy.Expr]) -> Any:
-    """Equates coefficients degree by degree, in the polynomial arithmetic that `lift` leads to."""
+def by_expressions(outer: list[sympy.Expr], inner: list[sympy.Expr], degree: int) -> list[sympy.Expr]:
+    powers = [[sympy.Integer(1)], [sympy.Integer(1)]]
+    for _ in range(degree - 1):
+        for known, y in zip(powers, inner, strict=True):
+            known.append(up_to(known[-1] * y, degree))
+    terms = (sympy.Poly(z, X1, X2).terms() for z in outer)
+    return [sum(c * up_to(powers[0][a] * powers[1][b], degree) for (a, b), c in z) for z in terms]
+
+
+def by_rings(outer: list[sympy.Expr], inner: list[sympy.Expr], degree: int) -> list[sympy.Expr]:
+    ring, t, x1, x2 = sympy.ring("t x1 x2", sympy.QQ)
+    y1, y2 = (ring(y).compose([(x1, t * x1), (x2, t * x2)]) for y in inner)
+    composed = (ring_series.rs_subs(ring(z), {x1: y1, x2: y2}, t, degree + 1) for z in outer)
+    return [z.evaluate(t, 1).as_expr() for z in composed]
+
+
+def recursion(drift: list[sympy.Expr], compose: Callable[..., list[sympy.Expr]]) -> list[sympy.Expr]:
+    """Equates coefficients degree by degree, with one of the two ways to compose truncated series."""
     known, slopes = [X1 + X2, X2], sympy.Matrix(drift).jacobian([X1, X2]).subs({X1: 0, X2: 0})
     linear_step = (slopes - sympy.Matrix([[HALF, HALF], [0, 0]])) * sympy.Matrix([X1, X2])
     for degree in range(2, ORDER + 1):
-        y1, y2 = (lift(up_to(f, degree)) for f in (drift[0] - known[0] / 2, drift[1]))
-        composed = [sum(lift(c) * y1**a * y2**b for (a, b), c in sympy.Poly(z, X1, X2).terms()) for z in known]
+        composed = compose(known, [up_to(f, degree) for f in (drift[0] - known[0] / 2, drift[1])], degree)
         monomials = [X1**k * X2 ** (degree - k) for k in range(degree + 1)]
         unknowns = sympy.Matrix(2, degree + 1, lambda i, k: sympy.Dummy())
         new = unknowns * sympy.Matrix(monomials)
         moved = new.subs(dict(zip([X1, X2], linear_step, strict=True)), simultaneous=True)
-        mismatch = sympy.Matrix([lower(z) for z in composed]) + moved - (A + sympy.Matrix([[HALF, 0], [0, 0]])) * new
+        mismatch = sympy.Matrix(composed) + moved - (A + sympy.Matrix([[HALF, 0], [0, 0]])) * new
         equations = [sympy.Poly(side, X1, X2).coeff_monomial(term) for side in mismatch for term in monomials]
         known = list(sympy.Matrix(known) + new.subs(sympy.solve(equations, list(unknowns))))
     return known
@@ -59,10 +74,9 @@ def up_to(polynomial: sympy.Expr, degree: int) -> sympy.Expr:
 
 
 def race() -> None:
-    ring = sympy.QQ[X1, X2]
     forms: dict[str, Callable[[], Any]] = {
-        "SymPy, expressions and `series`": lambda: recursion(taylor_by_expressions(), sympy.sympify, sympy.expand),
-        "SymPy, polynomial rings": lambda: recursion(taylor_by_rings(), ring.from_sympy, ring.to_sympy),
+        "SymPy, expressions and `series`": lambda: recursion(taylor_by_expressions(), by_expressions),
+        "SymPy, polynomial rings": lambda: recursion(taylor_by_rings(), by_rings),
     }
     ours = json.loads(plantc("bench", model("benchmark"), "--json", "--series", ORDER))["series_ms"]
     with tempfile.TemporaryDirectory() as folder:

@@ -4,6 +4,7 @@
 pub type Published = [[f64; 6]; 2];
 
 pub const SERIES: Published = [[6.76e1, 3.62, 1.21, 0.0, 0.0, 0.0], [6.89e1, 4.55, 2.88, 0.0, 0.0, 0.0]];
+#[allow(clippy::approx_constant)]
 pub const BFGS_WHOLE: Published = [[6.28, 3.73, 2.81, 1.40, 1.00, 5.94e-1], [2.17e1, 1.44e1, 1.00e1, 2.87, 1.97, 1.23]];
 pub const LM_GREEDY: Published =
     [[2.03e-3, 1.12e-3, 1.05e-3, 6.33e-3, 1.40e-3, 6.73e-4], [3.40e-2, 2.63e-3, 1.41e-3, 1.45e-2, 1.55e-3, 1.04e-3]];

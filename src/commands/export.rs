@@ -90,7 +90,22 @@ pub fn export(console: &mut Console, subject: Subject, flags: &ExportFlags) -> R
         .map_err(|cause| Error::io(format_args!("make the folder {}", flags.out.display()), &cause))?;
     // Every file is on disk before any is replaced, so a full disk cannot leave a source with another's header.
     let staged = files.iter().map(|(name, contents)| Staged::new(&flags.out.join(name), contents));
-    staged.collect::<Result<Vec<_>>>()?.into_iter().try_for_each(Staged::commit)?;
+    let staged = staged.collect::<Result<Vec<_>>>()?;
+    for path in
+        files.iter().map(|(name, _)| flags.out.join(name)).filter(|path| path.extension().is_some_and(|it| it != "o"))
+    {
+        if let Some(old) = fs::read(&path).ok().filter(|old| !String::from_utf8_lossy(old).contains(&export.title())) {
+            crate::files::replace(&path.with_added_extension("bak"), &old)?;
+            console.remark(
+                "note",
+                format_args!(
+                    "{0} held something else, which is kept as {0}.bak; --name gives another name",
+                    path.display()
+                ),
+            );
+        }
+    }
+    staged.into_iter().try_for_each(Staged::commit)?;
     let paths = files.iter().map(|(name, _)| flags.out.join(name).display().to_string());
     console.line(format_args!("wrote {}\naccuracy: {}", wording::join(paths), accuracy.summary))?;
     console.warn(accuracy.warning);

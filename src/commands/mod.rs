@@ -83,6 +83,10 @@ impl Overrides {
             .map(|changed| Model { name: model.name.clone(), ..changed })
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.settings.is_empty()
+    }
+
     fn after(&self, earlier: &[(String, f64)]) -> Vec<(String, f64)> {
         let latest: std::collections::BTreeMap<String, f64> = earlier.iter().chain(&self.settings).cloned().collect();
         latest.into_iter().collect()
@@ -108,8 +112,18 @@ fn default_path(model: &Model, ending: &str) -> PathBuf {
     format!("{}.{ending}", model.name().replace(|c: char| c.is_control() || "/\\:".contains(c), "_")).into()
 }
 
+/// Refuses to write a plot or a page over a controller or a model, or under the name of another format.
+pub fn check_picture_target(path: &Path, model: &Model) -> Result<()> {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    if ["json", "png", "jpg", "jpeg", "pdf"].contains(&&*extension) {
+        return Err(fault!(Options, "{} would not be a {extension} file", path.display())
+            .advise("plots are SVG, and reports are HTML"));
+    }
+    check_target(path, model)
+}
+
 /// Refuses to write a result over a model.
-pub fn check_target(path: &Path, model: &Model) -> Result<()> {
+fn check_target(path: &Path, model: &Model) -> Result<()> {
     let is_source = std::fs::canonicalize(path)
         .is_ok_and(|path| std::fs::canonicalize(&model.file).is_ok_and(|source| source == path));
     if is_source || (path.exists() && path.extension().is_some_and(|extension| extension == "plant")) {

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering;
 
 use serde_json::json;
 
-use super::{Console, Outcome, Overrides, check_target, default_path};
+use super::{Console, Outcome, Overrides, check_picture_target, default_path};
 use crate::controller::{ClosedLoop, Controller};
 use crate::design::Design;
 use crate::error::{Error, Result, fault};
@@ -52,6 +52,9 @@ pub struct VerifyFlags {
     /// Prints JSON
     #[arg(long)]
     json: bool,
+    /// Starts from the model's whole box, even if the controller reached only a part of it
+    #[arg(long)]
+    whole_box: bool,
     #[command(flatten)]
     pub run: RunFlags,
 }
@@ -83,6 +86,9 @@ impl<'a> Rig<'a> {
                 .advise("give the simulator again with `--simulator COMMAND`; a file never starts a program"));
             }
             console.warn(["this controller was made through a simulator; without --simulator, the model's equations are the plant"]);
+        }
+        if flags.simulator.is_some() && !flags.overrides.is_empty() {
+            console.warn(["--set does not reach a simulator, so the plant is unchanged"]);
         }
         let plant = Plant::new(&flags.overrides.apply(&controller.model)?, flags.simulator.as_deref(), &console.stop)?;
         Ok(Self { controller, dynamics: plant.dynamics(Vectors::widest())?, plant })
@@ -127,7 +133,7 @@ pub fn simulate(console: &mut Console, controller: &Controller, flags: &Simulate
     let transform = if flags.linear { &linear } else { &controller.transform };
     let system = ClosedLoop { dynamics: &*rig.dynamics, law: &controller.law, transform, clips: true };
     if let Some(path) = &flags.plot {
-        check_target(path, model)?;
+        check_picture_target(path, model)?;
         let picture = report::picture(&rig.figures().time_plot(&start, steps, flags.linear))?;
         rig.dynamics.health()?;
         files::replace(path, picture.as_bytes())?;
@@ -167,9 +173,10 @@ pub fn simulate(console: &mut Console, controller: &Controller, flags: &Simulate
 
 pub fn verify(console: &mut Console, controller: &Controller, flags: &VerifyFlags) -> Result<Outcome> {
     let (rig, model) = (Rig::new(console, controller, &flags.run)?, &controller.model);
-    let verification = controller.verify(&*rig.dynamics, &console.stop)?;
-    if !controller.record.converged && controller.record.region.is_some() {
-        console.warn(["the starts are from the box that this controller reached, which is smaller than the model's"]);
+    let region = if flags.whole_box { &controller.law.region } else { controller.region() };
+    let verification = controller.verify(&*rig.dynamics, region, &console.stop)?;
+    if *region != controller.law.region {
+        console.warn(["the starts are from the box that this controller reached, which is smaller than the model's; --whole-box tries that"]);
     }
     if flags.json {
         let mut object = json!(verification);
@@ -195,7 +202,7 @@ pub fn verify(console: &mut Console, controller: &Controller, flags: &VerifyFlag
 pub fn report(console: &mut Console, controller: &Controller, flags: &ReportFlags) -> Result<Outcome> {
     let (model, path) =
         (&controller.model, flags.out.clone().unwrap_or_else(|| default_path(&controller.model, "report.html")));
-    check_target(&path, model)?;
+    check_picture_target(&path, model)?;
     let rig = Rig::new(console, controller, &flags.run)?;
     let changes = rig.plant.model.overrides.iter().filter(|change| !model.overrides.contains(change));
     let changes = wording::join(changes.map(|(name, value)| format!("{name} = {}", wording::exact(*value))));
@@ -204,8 +211,12 @@ pub fn report(console: &mut Console, controller: &Controller, flags: &ReportFlag
     let designed_for =
         if note.is_some() && model.has_equations() { &Plant::new(model, None, &console.stop)? } else { &rig.plant };
     let design = Design::new(model, &designed_for.operating_point()?)?;
-    let page =
-        report::page(&rig.figures(), &design, &controller.verify(&*rig.dynamics, &console.stop)?, note.as_deref())?;
+    let page = report::page(
+        &rig.figures(),
+        &design,
+        &controller.verify(&*rig.dynamics, controller.region(), &console.stop)?,
+        note.as_deref(),
+    )?;
     rig.dynamics.health()?;
     files::replace(&path, page.as_bytes())?;
     console.line(format_args!("wrote {}", path.display()))?;

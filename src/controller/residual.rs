@@ -134,13 +134,14 @@ fn follow(orbits: &mut Orbits, starts: &Points, block: usize, horizon: usize) ->
         before.copy_from_slice(orbits.state());
         let (residual, distance) = (orbits.advance(), orbits.distance());
         let mut goes_on = false;
-        for lane in 0..LANES {
+        for (lane, peak_step) in steps.iter_mut().enumerate() {
             if residual.0[lane] > worst.0[lane] {
-                (worst.0[lane], steps[lane]) = (residual.0[lane], step);
+                (worst.0[lane], *peak_step) = (residual.0[lane], step);
                 places.iter_mut().zip(&before).for_each(|(place, before)| place.0[lane] = before.0[lane]);
             }
-            let has_faded =
-                block % 4 != 0 && distance.0[lane] < FADED.0 * reach && residual.0[lane] < FADED.1 * worst.0[lane];
+            let has_faded = !block.is_multiple_of(4)
+                && distance.0[lane] < FADED.0 * reach
+                && residual.0[lane] < FADED.1 * worst.0[lane];
             goes_on |= distance.0[lane] > REST * reach && !has_faded && worst.0[lane].is_finite();
         }
         for ([low, high], &now) in ranges.iter_mut().zip(&orbits.point) {

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::closed_loop::Orbits;
-use super::{ClosedLoop, Controller, Region, scatter};
+use super::{ClosedLoop, Controller, Law, Region, scatter};
 use crate::error::{Error, Result};
 use crate::kernel::{LANES, Points};
 use crate::limits;
@@ -54,15 +54,17 @@ struct Fate {
 }
 
 impl Controller {
-    pub(crate) fn verify(&self, dynamics: &dyn Dynamics, stop: &AtomicBool) -> Result<Verification> {
+    pub(crate) fn verify(&self, dynamics: &dyn Dynamics, region: &Region, stop: &AtomicBool) -> Result<Verification> {
         // A clipped input slows the loop, so it gets several times what the design needs.
         let steps =
             (8 * self.law.horizon(0.1)?).max(3 * self.law.horizon(REST).unwrap_or(limits::ORBIT_STEPS)).max(1000);
         // No solve draws from this seed's stream, so these starts are unseen.
-        let starts = scatter(self.region(), STARTS, &mut fastrand::Rng::with_seed(0x7e51f1));
-        let linear = self.law.linear_transform();
+        let starts = scatter(region, STARTS, &mut fastrand::Rng::with_seed(0x7e51f1));
+        // Distances are in half-widths of the box that the starts are from.
+        let half_widths = region.iter().map(|[low, high]| (high - low) / 2.0).collect();
+        let (law, linear) = (&Law { half_widths, ..self.law.clone() }, self.law.linear_transform());
         let [controller, linear] = [&self.transform, &linear].map(|transform| {
-            let system = ClosedLoop { dynamics, law: &self.law, transform, clips: true };
+            let system = ClosedLoop { dynamics, law, transform, clips: true };
             let blocks = (0..starts.blocks()).into_par_iter();
             let fates = blocks
                 .map_init(|| system.orbits(), |orbits, block| self.fates(orbits, starts.block(block), steps, stop));
@@ -76,7 +78,7 @@ impl Controller {
             passed: controller.failures == 0,
             starts: STARTS,
             steps,
-            region: self.region().clone(),
+            region: region.clone(),
             controller,
             linear,
         })

@@ -13,7 +13,7 @@ mod resonance;
 pub use linalg::{C64, complex_schur, eigenvalues, rows, to_complex};
 use nalgebra::DMatrix;
 use reach::Reach;
-pub use resonance::{Resonance, Survey};
+pub use resonance::{Resonance, Survey, advice as resonance_advice};
 
 use crate::error::{Error, Result, fault};
 use crate::lang::{DesignLine, Model};
@@ -33,8 +33,8 @@ pub struct Design {
     pub closed_loop: Vec<C64>,
     pub assumptions: Assumptions,
     pub resonance: Survey,
-    /// Which poles collide with which mode, and how to avoid it, if they come near enough to matter.
-    pub resonance_advice: Option<String>,
+    /// The modes that no input moves.
+    fixed: Vec<C64>,
     pub warnings: Vec<String>,
 }
 
@@ -109,8 +109,6 @@ impl Design {
             ));
         }
         let resonance = Survey::new(&poles, &brief.open_loop, resonance::HIGHEST_ORDER);
-        let resonance_advice = resonance::advice(&brief, &poles, &resonance);
-        warnings.extend(resonance_advice.clone());
         let assumptions = Assumptions {
             controllable: brief.reach.fixed.is_empty(),
             stable: spectral_radius(&poles) < 1.0,
@@ -118,17 +116,10 @@ impl Design {
             non_resonant: resonance.nearest.as_ref().is_none_or(|nearest| nearest.gap >= resonance::EXACT),
             observable: unseen.is_empty(),
         };
-        Ok(Self {
-            a,
-            c,
-            dt,
-            open_loop: brief.open_loop,
-            closed_loop: poles,
-            assumptions,
-            resonance,
-            resonance_advice,
-            warnings,
-        })
+        let (open_loop, fixed) = (brief.open_loop, brief.reach.fixed);
+        let mut design = Self { a, c, dt, open_loop, closed_loop: poles, assumptions, resonance, fixed, warnings };
+        design.warnings.extend(resonance_advice(&design, model, 1.0));
+        Ok(design)
     }
 }
 
@@ -144,7 +135,8 @@ pub fn rate(mode: C64, period: f64) -> C64 {
 /// A mode as the user thinks of it: in the s-plane too, if the plant has a period.
 pub fn describe_mode(mode: C64, model: &Model) -> String {
     match model.sample {
-        Some(sample) if mode.norm() > 0.0 => {
+        _ if mode.norm() < 1e-10 => "z = 0".into(),
+        Some(sample) => {
             format!("s = {} (z = {})", wording::complex(rate(mode, sample.period)), wording::complex(mode))
         }
         _ => format!("z = {}", wording::complex(mode)),

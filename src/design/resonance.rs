@@ -1,6 +1,6 @@
 //! Products of poles that come near an open-loop mode, and poles that avoid them.
 
-use super::{Brief, C64, spectral_radius};
+use super::{C64, Design, spectral_radius};
 use crate::lang::Model;
 use crate::taylor::Algebra;
 use crate::wording;
@@ -108,24 +108,26 @@ impl Survey {
     }
 }
 
-pub(super) fn advice(brief: &Brief, poles: &[C64], survey: &Survey) -> Option<String> {
-    let gravest = survey.gravest.as_ref().filter(|gravest| gravest.risk() >= 1.0)?;
+/// Which poles collide with which mode, and how to avoid it, if the risk is at least `least_risk`.
+pub fn advice(design: &Design, model: &Model, least_risk: f64) -> Option<String> {
+    let gravest = design.resonance.gravest.as_ref().filter(|gravest| gravest.risk() >= least_risk)?;
     let effect = if gravest.gap < EXACT { "a smooth T may not exist" } else { "T may be wild, and the box small" };
-    let remedy = match better_poles(brief, poles, survey.risk()) {
+    let remedy = match better_poles(design, model, gravest.risk()) {
         Some(list) => format!(
             "nearby poles that avoid it: `design poles [{}]`",
             wording::join(list.into_iter().map(wording::complex))
         ),
         None => "no nearby poles avoid it: try a smaller box, or much faster poles".into(),
     };
-    Some(format!("resonance: {}, so {effect}; {remedy}", gravest.describe(poles, brief.model)))
+    Some(format!("resonance: {}, so {effect}; {remedy}", gravest.describe(&design.closed_loop, model)))
 }
 
 /// Round poles, as the user would write them, from the nearest ring of candidates that has safe ones.
-fn better_poles(brief: &Brief, poles: &[C64], present_risk: f64) -> Option<Vec<C64>> {
-    let period = brief.model.sample.map(|sample| sample.period);
+fn better_poles(design: &Design, model: &Model, present_risk: f64) -> Option<Vec<C64>> {
+    let poles = &design.closed_loop;
+    let period = model.sample.map(|sample| sample.period);
     let (mut random, mut best) = (fastrand::Rng::with_seed(0), (present_risk.min(2.0) / 2.0, None));
-    let is_fixed = |pole: &C64| brief.reach.fixed.iter().any(|mode| (mode - pole).norm() < 1e-7);
+    let is_fixed = |pole: &C64| design.fixed.iter().any(|mode| (mode - pole).norm() < 1e-7);
     let trials = (3_000_000 / crate::taylor::Monomials::count(poles.len(), ADVISED_ORDER).min(PRODUCTS) / poles.len())
         .clamp(1, 200);
     for spread in [0.1, 0.2, 0.35, 0.6, 1.2, 2.5] {
@@ -146,12 +148,12 @@ fn better_poles(brief: &Brief, poles: &[C64], present_risk: f64) -> Option<Vec<C
                 written.extend([shown, shown.conj()].into_iter().take(copies));
                 moved.extend([z, z.conj()].into_iter().take(copies));
             }
-            let risk = |order: usize| Survey::new(&moved, &brief.open_loop, order).risk();
+            let risk = |order: usize| Survey::new(&moved, &design.open_loop, order).risk();
             if spectral_radius(&moved) < 1.0 && risk(ADVISED_ORDER) < best.0 && risk(HIGHEST_ORDER) < best.0 {
                 best = (risk(HIGHEST_ORDER), Some(written));
             }
         }
-        if best.0 < 0.4 {
+        if best.0 < 0.25 {
             break;
         }
     }

@@ -121,6 +121,11 @@ impl<'a> Export<'a> {
         if self.single { format!("{:?}", value as f32) } else { format!("{value:?}") }
     }
 
+    /// What every file that is exported from this subject says it is.
+    pub fn title(&self) -> String {
+        self.banner()[0].split(" by plantc").next().unwrap_or_default().into()
+    }
+
     /// The lines at the head of every file. They are safe inside any comment or string.
     fn banner(&self) -> Vec<String> {
         let model = self.subject.model();

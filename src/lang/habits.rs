@@ -184,6 +184,12 @@ fn slip(before: &str, after: &str) -> Option<String> {
             format!("write `der({last}) = …` for a derivative; declare a second one as a state of its own")
         }
         ';' => "a statement ends with its line: drop the `;`, and put one statement on each line".into(),
+        '|' if second != '|' && !before.contains("if ") => "write `abs(x)`".into(),
+        '_' if last.starts_with(|c: char| c.is_ascii_digit()) => "write a number without `_`".into(),
+        '\\' | '.' if after.trim().chars().all(|c| c == next) => {
+            "to go on in the next line, end this one with an operator, or indent that one and start it with one".into()
+        }
+        '<' | '>' => "write a condition as `if a < b then x else y`: one comparison, with no brackets around it".into(),
         '?' | '&' | '|' | '!' => "write a condition as `if a < b then x else y`, and nest them to combine them".into(),
         '=' if before.contains("if ") => "compare with `<`, `<=`, `>` or `>=`".into(),
         '{' | '}' => "group with round brackets".into(),
@@ -196,8 +202,8 @@ fn slip(before: &str, after: &str) -> Option<String> {
         _ if after_value && before.contains(['=', '[', '(']) && (is_name_part(next) || next == '(') => {
             let right = if next == '(' { "(…)" } else { first_word(after) };
             let in_list = layout::unclosed_bracket(before).is_some_and(|at| before[at..].starts_with('['));
-            let list = if in_list { ", and separate the entries of a list with commas" } else { "" };
-            format!("write a product with `*`: `{last_or_bracket}*{right}`{list}")
+            let product = format!("write a product with `*`: `{last_or_bracket}*{right}`");
+            if in_list { format!("separate the entries of a list with commas; or {product}") } else { product }
         }
         _ => return None,
     })

@@ -4,7 +4,7 @@ use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::{DMatrix, DVector, Dyn, Owned};
 
 use crate::error::{Error, Result, fault};
-use crate::lang::Model;
+use crate::lang::{Bounds, Model, Variable};
 use crate::wording;
 
 /// How far each state is from rest at a point, and the slopes of that by every variable.
@@ -21,6 +21,8 @@ struct Search<'a> {
     guess: Vec<f64>,
     scales: Vec<f64>,
     free: Vec<usize>,
+    /// The range that each variable was given with `in`.
+    ranges: Vec<[f64; 2]>,
     /// Whether the drift is a difference of two states, and so carries their rounding.
     is_map: bool,
     /// How near to rest is near enough, as a share of the scales.
@@ -32,7 +34,10 @@ pub fn find(model: &Model, drift: Drift, is_map: bool, accuracy: f64) -> Result<
     let guess: Vec<f64> = model.variables.iter().map(|variable| variable.value).collect();
     let scales = model.variables.iter().map(|variable| variable.scale(variable.value)).collect();
     let free: Vec<usize> = (0..guess.len()).filter(|&index| !model.variables[index].held).collect();
-    let search = Search { drift, guess, scales, free, is_map, accuracy };
+    let range =
+        |variable: &Variable| if let Bounds::Between(range) = variable.bounds { range } else { [f64::MIN, f64::MAX] };
+    let ranges = model.variables.iter().map(range).collect();
+    let search = Search { drift, guess, scales, free, ranges, is_map, accuracy };
     let mut moves = DVector::zeros(search.free.len());
     if search.unrest(&moves).1 > 1e-3 && !search.free.is_empty() {
         moves = search.solve();
@@ -106,13 +111,16 @@ impl Search<'_> {
         drift.iter().chain(&slopes).all(|it| it.is_finite()).then_some((drift, slopes, weights))
     }
 
-    /// From the guesses first. A guess on a flat spot or a singularity gives no direction, so then from points around it.
+    /// From the guesses first. A guess on a flat spot or a singularity gives no direction, so then from points around it,
+    /// the first of them above it. An equilibrium outside a variable's range is taken only if no other is found.
     fn solve(&self) -> DVector<f64> {
         let mut random = fastrand::Rng::with_seed(0);
         let mut nearest = (f64::INFINITY, DVector::zeros(self.free.len()));
         for attempt in 0..24 {
             let spread = [0.0, 0.01, 0.1, 0.5, 1.0][usize::div_ceil(attempt, 6)];
-            let start = DVector::from_fn(self.free.len(), |_, _| spread * (2.0 * random.f64() - 1.0));
+            let start = DVector::from_fn(self.free.len(), |_, _| {
+                spread * if attempt % 6 == 1 { 1.0 } else { 2.0 * random.f64() - 1.0 }
+            });
             let Some((_, _, weights)) = self.linearize(&start, None) else { continue };
             // The crate reports convergence even where NaN blocks it, so only `unrest` decides.
             let found = LevenbergMarquardt::new()
@@ -125,7 +133,13 @@ impl Search<'_> {
             if self.unrest(&polished).1 <= 1.0 {
                 let slid = self.polish(&self.polish(&polished, true), false);
                 let is_better = self.unrest(&slid).1 <= 1.0 && slid.norm() < polished.norm();
-                return self.tidy(if is_better { slid } else { polished });
+                let rest = self.tidy(if is_better { slid } else { polished });
+                let is_within = |(x, [low, high]): (&f64, &[f64; 2])| (low..=high).contains(&x);
+                if self.point(&rest).iter().zip(&self.ranges).all(is_within) {
+                    return rest;
+                }
+                nearest = if nearest.0 < 0.0 { nearest } else { (-1.0, rest) };
+                continue;
             }
             let left = (self.drift)(&self.point(&found))
                 .0
@@ -161,13 +175,16 @@ impl Search<'_> {
         best.1
     }
 
-    /// Undoes moves that are only rounding, so that a velocity at rest is exactly 0.
+    /// Undoes moves that are only rounding, or the slow approach to a flat root, so that what rests at 0 is exactly 0.
     fn tidy(&self, moves: DVector<f64>) -> DVector<f64> {
-        let tidied = moves.map_with_location(|row, _, amount| {
-            let to_zero = -self.guess[self.free[row]] / self.scales[self.free[row]];
-            [0.0, to_zero].into_iter().find(|round| (amount - round).abs() < 1e-13).unwrap_or(amount)
-        });
-        if self.unrest(&tidied).1 <= self.unrest(&moves).1.max(1e-3) { tidied } else { moves }
+        let tidied = |nearness: f64| {
+            moves.map_with_location(|row, _, amount| {
+                let to_zero = -self.guess[self.free[row]] / self.scales[self.free[row]];
+                [0.0, to_zero].into_iter().find(|round| (amount - round).abs() < nearness).unwrap_or(amount)
+            })
+        };
+        let mut candidates = [1e-3, 1e-13].map(tidied).into_iter();
+        candidates.find(|tidied| self.unrest(tidied).1 <= self.unrest(&moves).1.max(1e-3)).unwrap_or(moves)
     }
 
     fn loose(&self, moves: &DVector<f64>) -> Vec<usize> {

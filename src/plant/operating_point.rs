@@ -3,9 +3,10 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Dynamics, Plant, Source, coarseness, differences, equilibrium};
-use crate::error::{Result, fault};
+use crate::error::{Result, Span, fault};
 use crate::kernel::Tape;
 use crate::lang::{Bounds, Model, Variable};
+use crate::taylor::{Algebra, expand};
 use crate::wording;
 
 #[derive(Debug, Clone)]
@@ -94,6 +95,7 @@ impl Plant {
             Source::Equations(sampled) => (value_and_slopes(&sampled.jacobian_tape(0)?, n, &point).1, f64::EPSILON),
             Source::Simulator(simulator) => differences::careful_jacobian(simulator, &point),
         };
+        let kink = self.equations().and_then(|_| kink(model, &point));
         if let Some(entry) = slopes.iter().position(|slope| !slope.is_finite() || slope.abs() > 1e100) {
             let (state, variable) = (entry % n, entry / n);
             return Err(fault!(
@@ -102,7 +104,8 @@ impl Plant {
                 wording::point(names, &point)
             )
             .at(
-                model.equations.right_sides[state].map_or(model.variables[state].span, |(_, span)| span),
+                kink.or(model.equations.right_sides[state].map(|(_, span)| span))
+                    .unwrap_or(model.variables[state].span),
                 format!("dnext({})/d{} is {:e}", names[state], names[variable], slopes[entry]),
             )
             .advise("hold the plant away from a root or a logarithm of zero; if it is stiff, add substeps"));
@@ -119,12 +122,26 @@ impl Plant {
             remark: None,
         };
         if !loose.is_empty() {
+            let is_underdetermined = model.variables.iter().filter(|variable| !variable.held).count() > n;
             let text = format!(
-                "the equilibrium is not isolated: the nearest to the guesses is used; to choose, hold one of {} with `=`",
-                wording::join(loose.iter().map(|&index| &names[index]))
+                "the equilibrium is not isolated{}: the nearest to the guesses is used; to choose, hold {} with `=`",
+                if is_underdetermined { "" } else { ", or the plant is flat there" },
+                loose.iter().map(|&index| &*names[index]).collect::<Vec<_>>().join(" or ")
             );
             let moved = model.variables.iter().zip(&point).any(|(variable, &value)| variable.value != value);
             if moved { found.warnings.push(text) } else { found.remark = Some(text) }
+        }
+        found.warnings.extend(kink.map(|span| {
+            let text = model.text.get(span.range()).unwrap_or_default().split_whitespace().take(12).collect::<Vec<_>>().join(" ");
+            format!("`{text}` has a kink or a jump at the equilibrium, so no smooth T is exact, and a tight tolerance is out of reach")
+        }));
+        for (input, range) in
+            found.limits().iter().enumerate().filter(|(input, range)| range.contains(&found.u[*input]))
+        {
+            let side = if range[0] == found.u[input] { "lower" } else { "raise" };
+            found
+                .warnings
+                .push(format!("`{}` rests on a limit, so the controller cannot {side} it", model.inputs()[input]));
         }
         if noise > 1e-6 {
             found.warnings.push(format!(
@@ -135,6 +152,16 @@ impl Plant {
         found.warnings.extend(self.equations().and_then(|_| coarseness::warning(model, &found)));
         Ok(found)
     }
+}
+
+/// The part of the equations that is not smooth at `point`, if there is one.
+fn kink(model: &Model, point: &[f64]) -> Option<Span> {
+    let algebra = Algebra::new(point.len(), 1).ok()?;
+    let variables = point
+        .iter()
+        .enumerate()
+        .map(|(index, &value)| Algebra::variable(value, index, model.variables[index].scale(value), point.len() + 1));
+    expand(&algebra, &model.scope.graph, &model.right_sides().ok()?, &variables.collect::<Vec<_>>()).err()?.first_span()
 }
 
 fn range_word(model: &Model, index: usize) -> &'static str {

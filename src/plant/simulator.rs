@@ -146,10 +146,11 @@ impl Process {
     fn receive(&mut self, next: &mut [f64]) -> Result<()> {
         let line = self.line()?;
         let words = line.split(|c: char| c.is_whitespace() || c == ',').filter(|word| !word.is_empty());
-        let values: Vec<f64> = words.map(str::parse).collect::<Result<_, _>>().map_err(|_| {
-            fault!(Simulator, "the simulator printed words where numbers were expected: `{}`", quote(&line))
-                .advise("print only the next state on standard output, and anything else to standard error")
-        })?;
+        let values: Vec<f64> =
+            words.map(|word| word.trim_end_matches("(ind)").parse()).collect::<Result<_, _>>().map_err(|_| {
+                fault!(Simulator, "the simulator printed words where numbers were expected: `{}`", quote(&line))
+                    .advise("print only the next state on standard output, and anything else to standard error")
+            })?;
         if values.len() == next.len() {
             next.copy_from_slice(&values);
         } else if !matches!(values[..], [only] if only.is_nan()) {

@@ -17,8 +17,16 @@ pub struct Table<'a> {
     names: &'a [String],
     header: Header,
     record: ByteRecord,
-    /// Whether a decimal point, and a decimal comma, have been seen.
-    marks: [bool; 2],
+    /// What has been seen of the decimal point, and of the decimal comma.
+    marks: [Mark; 2],
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mark {
+    Unseen,
+    /// Only in cells such as `1,250`, where it may separate thousands.
+    Doubtful,
+    Decimal,
 }
 
 #[derive(Default)]
@@ -35,11 +43,12 @@ struct Lines<'a> {
     inner: Box<dyn BufRead + 'a>,
     last: u8,
     since_row: usize,
+    has_ended: bool,
 }
 
 impl<'a> Lines<'a> {
     fn reader(inner: impl BufRead + 'a, delimiter: u8) -> Reader<Self> {
-        let lines = Self { inner: Box::new(inner), last: b'\n', since_row: 0 };
+        let lines = Self { inner: Box::new(inner), last: b'\n', since_row: 0, has_ended: false };
         ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(lines)
     }
 }
@@ -65,6 +74,7 @@ impl Read for Lines<'_> {
                 break;
             }
         }
+        self.has_ended = written == 0;
         self.since_row += buffer[..written].iter().filter(|&&byte| byte != b'\n').count();
         Ok(written)
     }
@@ -151,7 +161,7 @@ impl<'a> Table<'a> {
             });
         }
         let reader = Lines::reader(BufReader::new(Cursor::new(start).chain(input)), header.delimiter);
-        Ok(Self { reader, file: file.into(), names, header, record: ByteRecord::new(), marks: [false; 2] })
+        Ok(Self { reader, file: file.into(), names, header, record: ByteRecord::new(), marks: [Mark::Unseen; 2] })
     }
 
     /// Reads the next point, and gives its row; or `None` at the end.
@@ -160,8 +170,18 @@ impl<'a> Table<'a> {
         let row = loop {
             let next = next_row(&mut self.reader, &mut self.record);
             let Some(row) = next.map_err(|cause| fault!(Data, "cannot read {file}: {cause}"))? else { return Ok(None) };
+            // Every line is ended, so only an open quote can make a row run into the end of the input.
+            if self.reader.get_ref().has_ended {
+                let opened = row + 1 - self.record.as_slice().iter().filter(|&&byte| byte == b'\n').count() as u64;
+                return Err(fault!(Data, "{file}, row {opened}: a quote is never closed"));
+            }
             let is_blank = self.record.iter().all(|cell| trim(&decode(cell)).is_empty());
-            let is_comment = self.record.len() < header.cells.len().max(2) && self.record.as_slice().starts_with(b"# ");
+            let is_number = |&at: &usize| {
+                number(trim(&decode(self.record.get(at).unwrap_or_default())), b';', &mut [Mark::Unseen; 2]).is_ok()
+            };
+            // A spreadsheet's #N/A is a bad cell, and a row whose label starts with # is still a row.
+            let is_comment = matches!(self.record.as_slice(), [b'#', rest @ ..] if !rest.first().is_some_and(u8::is_ascii_uppercase))
+                && (header.delimiter == b' ' || !header.matches.iter().flatten().any(is_number));
             if row > header.row && !is_blank && !is_comment {
                 break row;
             }
@@ -173,6 +193,14 @@ impl<'a> Table<'a> {
                 header.cells.len()
             )
             .advise("numbers with decimal commas need semicolons or tabs between them"));
+        }
+        if header.delimiter == b' ' && cells(&self.record, b' ').count() < header.cells.len() {
+            return Err(fault!(
+                Data,
+                "{file}, row {row}: there are fewer cells than the {} words of the header",
+                header.cells.len()
+            )
+            .advise("with spaces between cells, no cell may be empty and no name may have a space; or use commas"));
         }
         for ((value, name), columns) in point.iter_mut().zip(self.names).zip(&header.matches) {
             let cell = decode(cells(&self.record, header.delimiter).nth(columns[0]).unwrap_or_default());
@@ -186,7 +214,7 @@ impl<'a> Table<'a> {
     }
 }
 
-fn number(cell: &str, delimiter: u8, marks: &mut [bool; 2]) -> Result<f64, &'static str> {
+fn number(cell: &str, delimiter: u8, marks: &mut [Mark; 2]) -> Result<f64, &'static str> {
     let has_comma = cell.contains(',');
     let plain = if has_comma || !cell.is_ascii() {
         cell.replace(',', ".").replace(['−', '–'], "-").into()
@@ -196,11 +224,18 @@ fn number(cell: &str, delimiter: u8, marks: &mut [bool; 2]) -> Result<f64, &'sta
     let value: f64 = plain.parse().map_err(|_| if cell.is_empty() { "is empty" } else { "is not a number" })?;
     if let Some((whole, fraction)) = plain.trim_start_matches(['-', '+']).split_once('.') {
         let could_be_thousands = (1..=3).contains(&whole.len()) && !whole.starts_with('0') && fraction.len() == 3;
-        let other_mark_is_decimal = marks[usize::from(!has_comma)] || (has_comma && delimiter == b',');
-        if could_be_thousands && other_mark_is_decimal && !marks[usize::from(has_comma)] {
-            return Err("is ambiguous: its mark may separate thousands");
+        let (own, other) = (usize::from(has_comma), marks[usize::from(!has_comma)]);
+        if other == Mark::Doubtful {
+            return Err("has another decimal mark than an earlier cell, whose mark may separate thousands");
         }
-        marks[usize::from(has_comma)] = true;
+        if could_be_thousands && marks[own] != Mark::Decimal {
+            if other == Mark::Decimal || (has_comma && delimiter == b',') {
+                return Err("is ambiguous: its mark may separate thousands");
+            }
+            marks[own] = Mark::Doubtful;
+        } else {
+            marks[own] = Mark::Decimal;
+        }
     }
     if value.is_infinite() && plain.contains(|c: char| c.is_ascii_digit()) { Err("is too large") } else { Ok(value) }
 }

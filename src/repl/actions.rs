@@ -80,9 +80,9 @@ fn words(name: &str, arguments: &str) -> Result<Vec<String>> {
     let (mut words, mut in_point) = (vec![format!(":{name}")], false);
     let point_flag = if name == "eval" { "--at" } else { "--from" };
     for word in given {
-        let is_value = words
-            .last()
-            .is_some_and(|last| last.starts_with("--") && !["--linear", "--jacobian", "--model"].contains(&&**last));
+        let is_value = words.last().is_some_and(|last| {
+            last.starts_with("--") && !last.contains('=') && !["--linear", "--jacobian", "--model"].contains(&&**last)
+        });
         let is_bare_point = ["eval", "simulate", "plot"].contains(&name)
             && !is_value
             && !word.starts_with('-')
@@ -199,6 +199,10 @@ impl Repl {
         match path.extension().and_then(|extension| extension.to_str()) {
             Some("json") if self.controller()?.record.converged => self.controller()?.save(path)?,
             Some("json") => drop(files::replace_with_backup(path, self.controller()?.to_json().as_bytes())?),
+            Some("plant") if self.state.draft.fingerprint().is_empty() => {
+                return Err(fault!(Model, "the model is empty, so there is nothing to save")
+                    .advise("`:load FILE` reads a file"));
+            }
             Some("plant") => {
                 let model = self.model();
                 files::replace(
@@ -251,6 +255,9 @@ impl Repl {
             Shared::Check(flags) => commands::check(console, &self.model()?, &flags),
             Shared::Solve(flags) => {
                 let (outcome, controller) = commands::solve(console, &self.model()?, &flags, false)?;
+                if !flags.overrides.is_empty() {
+                    console.remark("note", "--set holds for this controller only; the model is unchanged");
+                }
                 let (mut state, fingerprint) = (self.state.clone(), self.state.draft.fingerprint());
                 state.solved = Some(Rc::new((controller, fingerprint)));
                 self.adopt(console, state).map(|()| outcome)
@@ -291,10 +298,11 @@ impl Repl {
         };
         figures.dynamics.health()?;
         if let Some(path) = &flags.plot {
-            commands::check_target(path, &controller.model)?;
+            commands::check_picture_target(path, &controller.model)?;
             files::replace(path, crate::report::picture(&charts)?.as_bytes())?;
         }
+        let width = terminal_size::terminal_size_of(std::io::stdout()).map_or(80, |(width, _)| width.0.into());
         let color = console.color && crate::cli::wants_color(&std::io::stdout());
-        charts.iter().try_for_each(|chart| console.print(draw_in_terminal(chart, is_phase, color)))
+        charts.iter().try_for_each(|chart| console.print(draw_in_terminal(chart, is_phase, width, color)))
     }
 }

@@ -53,6 +53,18 @@ pub fn overview(only: Option<&str>) -> String {
     format!("{}{}", if only.is_none() { INTRODUCTION } else { "" }, wording::columns(&rows))
 }
 
+/// An expression that failed may be a command without its colon.
+pub fn mind_colon(error: Error, line: &str) -> Error {
+    match crate::lang::first_word(line) {
+        "exit" => error.advise("a command starts with a colon: `:quit`"),
+        "" if line.trim() == "?" => error.advise("`:help` lists the commands"),
+        word if COMMANDS.iter().any(|[name, ..]| *name == word) => {
+            error.advise(format!("a command starts with a colon: `:{word}`"))
+        }
+        _ => error,
+    }
+}
+
 pub fn usage(name: &str) -> Error {
     fault!(Options, "`:{name}` is not used like this").advise(overview(Some(name)).trim().to_owned())
 }

@@ -117,7 +117,10 @@ impl Repl {
             self.last_statement = Some((text, extends || outcome.is_ok()));
             outcome
         } else {
-            self.algebraist(console).value(text.trim_end()).and_then(|value| console.print(value))
+            self.algebraist(console)
+                .value(text.trim_end())
+                .map_err(|error| help::mind_colon(error, &text))
+                .and_then(|value| console.print(value))
         };
         self.settle(console, outcome)
     }

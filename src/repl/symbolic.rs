@@ -155,13 +155,15 @@ impl Algebraist {
         if used.is_empty() {
             return Ok(self.print(&[String::new()], &[expr]));
         }
-        let algebra = Algebra::new(used.len(), usize::max(order, 1))?;
+        let algebra =
+            Algebra::new(used.len(), usize::max(order, 1)).map_err(|error| error.advise("try a lower order"))?;
         let length = algebra.monomials.len();
         let variable = |(index, &value): (usize, &f64)| {
             Algebra::variable(value, used.iter().position(|&it| it == index).unwrap_or(length), 1.0, length)
         };
         let series = expand(&algebra, graph, &[expr], &center.iter().enumerate().map(variable).collect::<Vec<_>>());
-        let series = series.map_err(|error| self.model.locate(error))?;
+        let series = series
+            .map_err(|error| self.model.locate(error.advise("a series needs an expression that is smooth there")))?;
         let factors: Vec<String> =
             used.iter().map(|&index| deviation(&self.model.scope.variables[index], center[index])).collect();
         Ok(polynomial(&algebra.monomials, &series[0][..algebra.monomials.up_to(order)], &factors) + "\n")

@@ -184,11 +184,14 @@ impl Figures<'_> {
             style,
             vec![residuals],
         );
-        vec![
-            Chart { logarithmic: true, ..residuals.with("tolerance", Style::Guide, level(record.tolerance)) },
-            Chart::new("Share of the box in training", "iterations", "share")
-                .with("after each round", style, vec![shares])
-                .with("whole box", Style::Guide, level(1.0)),
-        ]
+        let growth = Chart::new("Share of the box in training", "iterations", "share").with(
+            "after each round",
+            style,
+            vec![shares],
+        );
+        let has_grown = record.history.iter().any(|round| round.share < 1.0);
+        let residuals =
+            Chart { logarithmic: true, ..residuals.with("tolerance", Style::Guide, level(record.tolerance)) };
+        [residuals].into_iter().chain(has_grown.then(|| growth.with("whole box", Style::Guide, level(1.0)))).collect()
     }
 }

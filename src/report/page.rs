@@ -175,13 +175,12 @@ fn describe_design(html: &mut Html, figures: &Figures, design: &Design) -> Resul
     design.warnings.iter().for_each(|warning| html.add("p", &format!("Note: {warning}.")));
     html.add("h3", "Pole map");
     html.charts([figures.pole_map(&design.open_loop, &design.closed_loop)])?;
-    html.add(
-        "p",
-        &format!(
-            "Closed-loop poles: {}.",
-            design.closed_loop.iter().map(|&pole| describe_mode(pole, model)).collect::<Vec<_>>().join("; ")
-        ),
-    );
+    let modes = design
+        .closed_loop
+        .iter()
+        .zip(&design.open_loop)
+        .map(|(&pole, &mode)| [pole, mode].map(|it| describe_mode(it, model)));
+    html.table([["Closed loop", "Open loop"].map(String::from)].into_iter().chain(modes));
     for (name, rows) in [("A", &law.a), ("c", &law.c), ("dT/dx at the equilibrium", &law.dt)] {
         html.add("h3", name);
         html.0 += "<div class=\"matrix\">";

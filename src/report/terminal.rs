@@ -2,20 +2,19 @@
 
 use super::chart::{Chart, Style, tick};
 
-const COLUMNS: usize = 64;
 const ROWS: usize = 9;
 /// The bit of each dot of a Braille cell, by its row and column.
 const DOTS: [[u32; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]];
 
 /// Only the solid lines are drawn, since dots cannot be told apart without colour.
-pub fn draw(chart: &Chart, tall: bool, color: bool) -> String {
-    let mut chart = chart.clone();
+pub fn draw(chart: &Chart, tall: bool, width: usize, color: bool) -> String {
+    let (mut chart, columns) = (chart.clone(), width.saturating_sub(13).clamp(24, 64));
     chart.curves.retain(|curve| curve.style == Style::Line);
     let (([x_range, y_range], curves), rows) = (chart.layout(), if tall { 2 * ROWS } else { ROWS });
-    let mut cells = vec![[0; COLUMNS]; rows];
+    let mut cells = vec![vec![0; columns]; rows];
     let share = |value: f64, [low, high]: [f64; 2]| (value - low) / (high - low);
     let dot = |&(x, y): &(f64, f64)| {
-        [share(x, x_range) * (2 * COLUMNS - 1) as f64, (1.0 - share(y, y_range)) * (4 * rows - 1) as f64]
+        [share(x, x_range) * (2 * columns - 1) as f64, (1.0 - share(y, y_range)) * (4 * rows - 1) as f64]
     };
     for path in curves.iter().flatten() {
         for (from, to) in path.iter().map(dot).zip(path.iter().skip(1).chain(path.last()).map(dot)) {
@@ -40,13 +39,13 @@ pub fn draw(chart: &Chart, tall: bool, color: bool) -> String {
     }
     // The range has a margin, so the marks stand where the data ends.
     let [low, high] =
-        [2.5, COLUMNS as f64 - 2.5].map(|column| x_range[0] + (x_range[1] - x_range[0]) * column / COLUMNS as f64);
+        [2.5, columns as f64 - 2.5].map(|column| x_range[0] + (x_range[1] - x_range[0]) * column / columns as f64);
     let [low, high] = [low, high].map(|value| tick(value, [x_range[0], x_range[0] + 4.0 * (x_range[1] - x_range[0])]));
-    let middle = COLUMNS - 22;
+    let middle = columns - 22;
     text + &format!(
         "{:>10} └──┬{}┬──\n{:>13}{low:<10}{:^middle$}{high:>10}\n",
         "",
-        "─".repeat(COLUMNS - 6),
+        "─".repeat(columns - 6),
         "",
         chart.x_label
     )

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use super::clock::Clock;
 use super::task::Setting;
 use crate::controller::Transform;
-use crate::design::{C64, Resonance, complex_schur, rows, to_complex};
+use crate::design::{C64, Resonance, complex_schur, resonance_advice, rows, to_complex};
 use crate::error::{Error, Result, fault};
 use crate::plant::Sampled;
 use crate::taylor::{Algebra, Series, expand};
@@ -104,9 +104,9 @@ fn for_each_image(algebra: &Algebra, degree: usize, map: &DMatrix<C64>, mut visi
     for (place, index) in monomials.of_degree(degree).enumerate() {
         ancestors[degree] = index;
         (1..degree).rev().for_each(|level| ancestors[level] = monomials.factors[ancestors[level + 1]].0);
-        for level in 1..=degree {
+        for (level, &ancestor) in ancestors.iter().enumerate().skip(1) {
             let ([.., (_, parent)], [(held, image), ..]) = images.split_at_mut(level) else { continue };
-            if std::mem::replace(held, ancestors[level]) == ancestors[level] {
+            if std::mem::replace(held, ancestor) == ancestor {
                 continue;
             }
             image.fill(C64::ZERO);
@@ -191,9 +191,7 @@ fn resonance(setting: &Setting, algebra: &Algebra, poles: &[C64], term: usize, e
     fault!(Method, "the series has an exact resonance: {}", found.describe(poles, &setting.plant.model))
         .at(setting.plant.model.design.1, "these poles")
         .advise(
-            setting
-                .design
-                .resonance_advice
+            resonance_advice(&setting.design, &setting.plant.model, 1.0)
                 .as_deref()
                 .and_then(|advice| advice.rsplit("; ").next())
                 .unwrap_or(fallback),

@@ -101,7 +101,12 @@ impl Found {
         };
         let mut warnings = [&task.point.warnings[..], &task.design.warnings].concat();
         warnings.extend(held.into_iter().flat_map(|held| clipping_warnings(task, &held.measurement)));
-        let cause = (!converged).then(|| self.explain(task));
+        let on_the_whole = record.history.iter().filter(|round| round.share == 1.0).filter_map(|round| round.residual);
+        let nearest = on_the_whole.reduce(f64::min).filter(|&residual| residual > task.tolerance && residual < 0.1);
+        let aside = nearest.map_or(String::new(), |it| {
+            format!(". On the whole box, training came to about {}", wording::magnitude(it))
+        });
+        let cause = (!converged).then(|| self.explain(task) + &aside);
         let controller =
             Controller { model: task.plant.model.clone(), law: task.law.clone(), transform: self.transform, record };
         Ok(Solution {
@@ -121,7 +126,9 @@ impl Found {
 
     fn explain(&self, task: &Task) -> String {
         let (model, order) = (&task.plant.model, self.transform.order);
-        let resonance = task.design.resonance_advice.as_ref();
+        // Once a solve has failed, a milder resonance than `check` warns of is worth naming, unless the method is to blame.
+        let least_risk = if task.options.method == Method::Piml { 0.4 } else { 1.0 };
+        let resonance = &crate::design::resonance_advice(&task.design, model, least_risk);
         match (&self.cause, task.options.method, resonance) {
             (Cause::Interrupted, ..) => "it was interrupted".into(),
             (Cause::Undefined(point), ..) => format!(
@@ -131,7 +138,7 @@ impl Found {
             (Cause::Time, ..) => format!(
                 "the time limit of {} s; raise --time-limit or --tol, or shrink the box{}",
                 task.options.time_limit,
-                resonance.map_or(String::new(), |advice| format!(". There is also a {advice}"))
+                resonance.as_ref().map_or(String::new(), |advice| format!(". There is also a {advice}"))
             ),
             (Cause::PaperRecipe, ..) => {
                 "a network too small, and trained on a fixed grid only; the default recipe goes further".into()

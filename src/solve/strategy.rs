@@ -12,7 +12,7 @@ use crate::kernel::{LANES, Lanes};
 use crate::limits;
 
 /// This share of the time goes to the whole box. The rest makes the most of a part of it.
-const TIME_FOR_THE_WHOLE: f64 = 0.85;
+const TIME_FOR_THE_WHOLE: f64 = 0.7;
 /// The search for the largest box ends when its bracket is this narrow.
 const BRACKET: f64 = 1.05;
 /// A residual within this factor of the tolerance is a near miss.
@@ -37,13 +37,22 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
         None => (search.whole_box()?, search.trainee.share),
     };
     if search.floor() < 1.0 {
+        search.untrained_floor(ceiling)?;
         search.part_of_the_box(ceiling)?;
     }
     let cause = if task.clock.is_interrupted() { Cause::Interrupted } else { cause };
     Ok(match search.best {
         Some((held, unknowns)) => Found { cause, ..Found::held(held, unknowns) },
         None => {
-            Found { transform: search.trainee.transform(), held: None, unknowns: search.trainee.weights.len(), cause }
+            // Nothing holds anywhere, so the result is at least never worse than the linear controller.
+            let [trained, linear] = [search.trainee.transform(), task.law.linear_transform()];
+            let [ours, theirs] = [&trained, &linear].map(|it| task.glance(it, 1.0, 256, search.random).residual());
+            Found {
+                transform: if ours <= theirs { trained } else { linear },
+                held: None,
+                unknowns: search.trainee.weights.len(),
+                cause,
+            }
         }
     })
 }
@@ -67,7 +76,7 @@ impl Search<'_> {
     fn attempt(&mut self, target: f64, deadline: f64) -> Result<Attempt> {
         let attempt = self.trainee.attempt(self.task, target, deadline, self.journal, self.random)?;
         let held = match &attempt {
-            Attempt::Reached(held) => Some(held.clone()),
+            Attempt::Reached(held) => Some(Held::clone(held)),
             _ => self.task.largest_share(&self.trainee.transform(), self.floor(), self.random),
         };
         self.best = held.map(|held| (held, self.trainee.weights.len())).or(self.best.take());
@@ -109,14 +118,30 @@ impl Search<'_> {
         Ok(true)
     }
 
+    /// A start holds on some small box before any training, and the result must not be worse than that.
+    fn untrained_floor(&mut self, ceiling: f64) -> Result<()> {
+        for share in [0.3 * ceiling, 0.03 * ceiling].into_iter().filter(|&share| share > SMALLEST_SHARE) {
+            if self.floor() < share {
+                let start = beginner(self.task, share, self.random)?;
+                let held = self.task.largest_share(&start.transform(), self.floor(), self.random);
+                self.best = held.map(|held| (held, start.weights.len())).or(self.best.take());
+            }
+        }
+        Ok(())
+    }
+
     /// Bisects between the box that holds and `ceiling`, on which training has failed.
     fn part_of_the_box(&mut self, mut ceiling: f64) -> Result<()> {
-        let (task, mut retreat) = (self.task, 0.07f64);
+        let (task, mut is_first) = (self.task, true);
         let mut candidates = vec![self.trainee.clone()];
         while !task.clock.is_over() && ceiling > BRACKET * self.floor().max(SMALLEST_SHARE) {
-            // A plant that is undefined past some point mostly allows a box just short of it. Otherwise, halve the bracket.
+            // A box just short of the ceiling is tried first, since a singularity mostly allows one.
             let middle = (ceiling * self.floor().max(ceiling / 4.0)).sqrt();
-            let target = if self.floor() > 0.0 { middle } else { middle.max(ceiling * (1.0 - retreat)) };
+            let target = if std::mem::take(&mut is_first) && !task.clock.is_past(TIME_FOR_THE_WHOLE) {
+                middle.max(0.93 * ceiling)
+            } else {
+                middle
+            };
             // The series may diverge on a large box, and yet be the best start for a smaller one.
             candidates.push(beginner(task, target, self.random)?);
             let seed = self.random.u64(..);
@@ -129,7 +154,7 @@ impl Search<'_> {
             candidates.retain(|candidate| candidate.share > 0.0);
             let attempt = self.attempt(target, 1.0)?;
             if !matches!(attempt, Attempt::Reached(_)) {
-                (ceiling, retreat) = (self.trainee.share.min(target), 3.0 * retreat);
+                ceiling = self.trainee.share.min(target);
             }
             // One that stalled far from the goal may be in a false minimum, which a smaller box would inherit.
             if !matches!(attempt, Attempt::Stalled(residual) if residual > NEAR_MISS * task.tolerance) {

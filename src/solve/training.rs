@@ -25,7 +25,7 @@ pub struct Trainee {
 }
 
 pub enum Attempt {
-    Reached(Held),
+    Reached(Box<Held>),
     /// Progress stopped, on the target or on the way to it, with this as the least residual there.
     Stalled(f64),
     OutOfTime,
@@ -110,7 +110,7 @@ impl Trainee {
             residual = measurement.residual();
             journal.note(task, taken, self.share, residual);
             if self.share == target && residual <= goal {
-                return Ok(Attempt::Reached(Held { transform, share: target, measurement }));
+                return Ok(Attempt::Reached(Held { transform, share: target, measurement }.into()));
             }
             if task.clock.is_past(deadline) || task.clock.is_interrupted() {
                 return Ok(Attempt::OutOfTime);

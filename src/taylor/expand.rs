@@ -45,7 +45,7 @@ pub fn expand(algebra: &Algebra, graph: &Graph, roots: &[Expr], variables: &[Ser
         }
     }
     let no_series = |culprit: Expr| {
-        fault!(Method, "the model has no power series at the equilibrium")
+        fault!(Method, "there is no power series at the equilibrium")
             .at(graph.origin_of(culprit), "this is not smooth there")
             .advise("move the equilibrium off the kink or singularity, or use `--method piml` or `--method poly`")
     };

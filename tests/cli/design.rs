@@ -31,6 +31,10 @@ fn equilibria_are_found_or_refused_with_what_is_left_over() {
     check("state x\ninput u = 0\nnext(x) = x + x^2 + 1 + u")
         .exits(1)
         .says("no equilibrium: next(x) - x is left over by 1");
+    let rotor = "state v = 0\ninput w in [0, 1000]\nder(v) = 1e-4*w^2 - 25\nsample 0.1";
+    assert_near(&numbers(&check(rotor).exits(0).json()["equilibrium"]["u"]), &[500.0], 1e-7);
+    assert_eq!(rest("state x ~ 0.1\ninput u = 0\nder(x) = u - x^3\nsample 0.1"), [0.0]);
+    check("state w\ninput u = 0\nder(w) = u - w - sign(w)\nsample 0.1").exits(0).says("`sign(w)` has a kink or a jump");
     // The nearest point of the line x = 2u to (1, 0).
     let report = check("state x ~ 1\ninput u\nnext(x) = 0.5*x + u").says("not isolated").json();
     assert_near(

@@ -34,7 +34,7 @@ fn a_model_reads_the_same_however_it_was_saved() {
 fn points_read_the_same_however_they_were_saved() {
     let desk = Desk::with(SUM);
     let tables = [
-        "a,b\n1.5,2\n-1,0.25",
+        "a,b\n1.5,2\n# a note, with, commas\n-1,0.25",
         "b;a\r\n2;1,5\r\n;\r\n0,25;−1\r\n",
         "My points, from the lab\n\nnote\tA\tB\r\"x\ty\"\t1.5\t2\r\t-1\t.25\r",
         "\u{feff}\"a\",\"b\",\"c\"\n\"1,5\", 2 ,\"two\nlines\"\n\n-1e0,+0.25,\n",
@@ -55,6 +55,10 @@ fn a_bad_table_is_named_by_row_and_column() {
         ("a,b\n\"1,000\",2\n", "ambiguous"),
         ("a,c\n1,2\n", "no column `b`"),
         ("a,b,a\n1,2,3\n", "two columns"),
+        ("a,b,c\n1,2,\n1,2,\"5 inch\n3,4,\n", "row 3: a quote is never closed"),
+        ("run id a b c\n1 2 3 4\n", "fewer cells"),
+        ("a;b\n1.000;2\n2,5;1\n", "thousands"),
+        ("a,b\n#N/A,#N/A\n", "not a number"),
         ("", "is empty"),
     ];
     cases.into_iter().for_each(|(table, message)| {

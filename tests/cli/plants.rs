@@ -35,7 +35,7 @@ fn outside_residual(desk: &Desk, region: &[f64], steps: usize) -> f64 {
     let transform = |states: &[Vec<f64>]| {
         desk.eval("k.json", &names("states"), states).iter().map(|row| row[u0.len()..].to_vec()).collect::<Vec<_>>()
     };
-    let mut share = |index: usize| if index % 2 == 0 { f64::from(random.bool()) } else { random.f64() };
+    let mut share = |index: usize| if index.is_multiple_of(2) { f64::from(random.bool()) } else { random.f64() };
     let mut states: Vec<Vec<f64>> = (0..400)
         .map(|index| region.chunks(2).map(|ends| ends[0] + share(index) * (ends[1] - ends[0])).collect())
         .collect();

@@ -161,3 +161,21 @@ impl Encoder {
         self.bytes.extend([0xc5, 0xf8, 0x77, 0x58, 0x41, 0x5f, 0x41, 0x5e, 0x41, 0x5d, 0x41, 0x5c, 0x5d, 0x5b, 0xc3]);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The conformance suite runs AVX-512 only where the CPU has it. These bytes, from GNU as, hold anywhere.
+    #[test]
+    fn avx512_instructions_match_an_assembler() {
+        let mut encoder = Encoder { bytes: Vec::new(), avx512: true };
+        encoder.vector(ADD, 17, 9, Operand::Register(26));
+        encoder.vector(FMA_231, 3, 20, Operand::Memory(Address(Base::Scratch, 0x1c0)));
+        encoder.compare(2, 30, Operand::Register(8));
+        encoder.blend(24, 5, Operand::Memory(Address(Base::Inputs, 0x40)));
+        encoder.shift(true, 19, 12, 52);
+        let found: String = encoder.bytes.iter().map(|byte| format!("{byte:02x}")).collect();
+        assert_eq!(found, "6281b54858ca62d2dd40b89ec001000062d18d40c2c8026262d54965834000000062d1e54073f434");
+    }
+}
