@@ -15,6 +15,7 @@ from harness import ROOT, best_time, heading, model, one_core, plantc, ratios, r
 from plantfile import Plant
 
 POINTS = 4096
+ROUNDS = 3
 Builder = Callable[[Plant, peers.Array], peers.Kernel]
 PEERS: dict[str, list[Builder]] = {
     "CasADi VM": [peers.casadi_machine],
@@ -25,17 +26,18 @@ PEERS: dict[str, list[Builder]] = {
 }
 
 
-def measure(builder: Builder, plant: Plant, points: peers.Array, expected: peers.Array) -> tuple[float, float]:
-    """Nanoseconds a point, and milliseconds to compile."""
+def build(builder: Builder, plant: Plant, points: peers.Array, expected: peers.Array) -> tuple[peers.Kernel, float]:
+    """A kernel that agrees with plantc, and its milliseconds to compile."""
     start = time.perf_counter()
     kernel = builder(plant, points)
     compile_time = time.perf_counter() - start
-    run_time = best_time(kernel.run)
+    kernel.run()
     np.testing.assert_allclose(kernel.results(), expected, rtol=1e-9, atol=1e-11, err_msg=builder.__name__)
-    return 1e9 * run_time / POINTS, 1e3 * compile_time
+    return kernel, 1e3 * compile_time
 
 
 def race_plant(name: str) -> dict[str, tuple[float, float]]:
+    """For each contestant, its nanoseconds a point and its milliseconds to compile."""
     plant, random = Plant(model(name)), np.random.default_rng(0)
     limits = np.where(np.isfinite(plant.limits), plant.limits, plant.u0[:, None] + [-0.1, 0.1])
     low, high = np.vstack([plant.box, limits]).T
@@ -43,16 +45,18 @@ def race_plant(name: str) -> dict[str, tuple[float, float]]:
     table = "\n".join([",".join(plant.states + plant.inputs), *(",".join(map(repr, x)) for x in points.tolist())])
     answer = plantc("eval", model(name), "--jacobian", "--points", "-", given=table)
     expected = np.loadtxt(io.StringIO(answer), delimiter=",", skiprows=1)
-    ours = json.loads(plantc("bench", model(name), "--json"))
-    times = {
-        "plantc": (ours["batch_ns"], ours["compile_ms"]),
-        "Two lanes": (ours["paths"]["Cranelift f64x2"], 0.0),
-        "Single call": (ours["single_ns"], 0.0),
+    built = [(peer, *build(form, plant, points, expected)) for peer, forms in PEERS.items() for form in forms]
+    # The contestants take turns, so that a busy spell on the machine cannot fall on one alone.
+    times: list[tuple[str, float, float]] = []
+    for _ in range(ROUNDS):
+        ours = json.loads(plantc("bench", model(name), "--json"))
+        times += [("plantc", ours["batch_ns"], ours["compile_ms"]), ("Single call", ours["single_ns"], 0.0)]
+        times += [("Two lanes", ours["paths"]["Cranelift f64x2"], 0.0)]
+        times += [(peer, 1e9 * best_time(kernel.run) / POINTS, compiled) for peer, kernel, compiled in built]
+    return {
+        peer: (min(it[1] for it in times if it[0] == peer), min(it[2] for it in times if it[0] == peer))
+        for peer, _, _ in times
     }
-    for peer, builders in PEERS.items():
-        runs, compiles = zip(*(measure(builder, plant, points, expected) for builder in builders), strict=True)
-        times[peer] = min(runs), min(compiles)
-    return times
 
 
 def race(names: list[str]) -> None:

@@ -156,12 +156,15 @@ def symjit_kernel(plant: Plant, points: Array) -> Kernel:
     names = [*temporaries, *sympy.symbols(f"y:{len(outputs)}")]
     expressions = [*temporaries.values(), *outputs]
     function = symjit.compile_func(inputs, expressions, obs=names, use_threads=False, enable_simd512=True)
-    columns, results = np.ascontiguousarray(points.T), np.zeros((len(outputs), len(points)))
-    sides = symjit.engine.Matrix().__enter__(), symjit.engine.Matrix().__enter__()
-    for side, array in zip(sides, (columns, results), strict=True):
-        for line in array:
-            side.add_row(line)
-    return Kernel(lambda: (columns, function.compiler.execute_matrix(*sides)), lambda: results.T)
+    columns, buffer = np.ascontiguousarray(points.T), aligned((len(outputs), len(points)))
+
+    def run() -> None:
+        """Its quickest entry overwrites the inputs with the results, so they are put back each time."""
+        buffer[: len(columns)] = columns
+        function.execute_vectorized(buffer)
+
+    # The results start after the rows of the inputs, and wrap around.
+    return Kernel(run, lambda: np.roll(buffer, -len(columns), axis=0).T)
 
 
 def jax_by_rows(plant: Plant, points: Array) -> Kernel:

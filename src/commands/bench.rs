@@ -16,7 +16,7 @@ use crate::wording;
 
 const POINTS: usize = 4096;
 /// The seconds that each figure is measured for, unless three runs take longer.
-const BUDGET: f64 = 0.15;
+const BUDGET: f64 = 0.3;
 
 /// The seconds of the fastest run.
 fn best_time(mut work: impl FnMut()) -> f64 {

@@ -23,6 +23,23 @@ impl Tape {
         Self { nodes, inputs, outputs: roots.iter().map(|root| places[root]).collect() }
     }
 
+    /// The same program, ordered to finish one group of outputs after another, which keeps few values live at once.
+    pub fn in_groups(self, group_of: impl Fn(usize) -> usize) -> Self {
+        let mut groups = vec![usize::MAX; self.nodes.len()];
+        for (index, output) in self.outputs.iter().enumerate() {
+            groups[output.index()] = groups[output.index()].min(group_of(index));
+        }
+        for (index, node) in self.nodes.iter().enumerate().rev() {
+            node.operands().for_each(|operand| groups[operand.index()] = groups[operand.index()].min(groups[index]));
+        }
+        let mut order: Vec<usize> = (0..self.nodes.len()).collect();
+        order.sort_by_key(|&index| groups[index]);
+        let mut places = vec![Expr(0); order.len()];
+        order.iter().zip(0..).for_each(|(&index, place)| places[index] = Expr(place));
+        let nodes = order.into_iter().map(|index| self.nodes[index].map(|operand| places[operand.index()])).collect();
+        Self { nodes, inputs: self.inputs, outputs: self.outputs.iter().map(|output| places[output.index()]).collect() }
+    }
+
     pub fn operations(&self) -> usize {
         self.nodes.iter().filter(|node| !matches!(node, Node::Const(_) | Node::Var(_))).count()
     }

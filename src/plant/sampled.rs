@@ -38,7 +38,9 @@ impl Sampled {
     pub fn jacobian_tape(&self, first: usize) -> Result<Tape> {
         let mut graph = self.graph.clone();
         let slopes = graph.jacobian(&self.next, &(first..self.variables).collect::<Vec<_>>())?;
-        Ok(Tape::new(&graph, self.variables, &[&self.next[..], &slopes].concat()))
+        let column =
+            |output: usize| output.checked_sub(self.next.len()).map_or(0, |slope| 1 + slope % (self.variables - first));
+        Ok(Tape::new(&graph, self.variables, &[&self.next[..], &slopes].concat()).in_groups(column))
     }
 
     pub fn compile(&self, vectors: Vectors) -> Result<Compiled> {

@@ -9,7 +9,7 @@ use crate::kernel::{LANES, Points};
 
 /// `count` points of a share of the box, each with two later points of its orbit: one mostly early, one at any time.
 pub fn cloud(task: &Task, transform: &Transform, share: f64, count: usize, random: &mut Rng) -> Vec<Vec<f64>> {
-    let starts = scatter(&task.region(share), count.next_multiple_of(LANES), random);
+    let starts = scatter(&task.region(share), count.next_multiple_of(2 * LANES), random);
     let horizon = (0.1f64.ln() / (1.0 - task.law.margin()).ln()).max(task.states() as f64).min(task.horizon as f64);
     let times: Vec<[usize; 2]> =
         (0..starts.len()).map(|_| [3, 1].map(|power| (random.f64().powi(power) * horizon) as usize)).collect();

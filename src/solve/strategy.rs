@@ -17,6 +17,7 @@ const TIME_FOR_THE_WHOLE: f64 = 0.7;
 const BRACKET: f64 = 1.05;
 /// A residual within this factor of the tolerance is a near miss.
 const NEAR_MISS: f64 = 30.0;
+const RESTARTS: usize = 4;
 const SMALLEST_SHARE: f64 = 1e-3;
 
 struct Search<'a> {
@@ -85,37 +86,42 @@ impl Search<'_> {
 
     /// Returns why the whole box was not reached, should that be so.
     fn whole_box(&mut self) -> Result<Cause> {
-        let (mut escapes, mut before) = (0, (0.0, f64::INFINITY));
+        let (task, mut restarts, mut widenings, mut before) = (self.task, 0, 0, (0.0, f64::INFINITY));
         loop {
+            // A stall near the goal is mostly bad luck, and a small network is cheaper to start afresh than to mend.
+            let may_restart = task.options.method == Method::Piml
+                && restarts < RESTARTS
+                && (self.trainee.weights.len() < 200 || task.options.hidden.is_some());
+            self.trainee.patience = if may_restart && restarts < 2 { 5 } else { 8 };
             let residual = match self.attempt(1.0, TIME_FOR_THE_WHOLE)? {
                 Attempt::Reached(_) => return Ok(Cause::TooSmall),
                 Attempt::OutOfTime => return Ok(Cause::Time),
                 Attempt::Stalled(residual) => residual,
             };
             let share = self.trainee.share;
-            // If a wider network stalls where the last one did, the plant is the obstacle. Near the goal it may be luck.
-            let has_gained = share > BRACKET * before.0
-                || residual < 0.5 * before.1
-                || (share == 1.0 && residual < NEAR_MISS * self.task.tolerance);
-            if !has_gained || !self.escape(escapes)? {
+            let is_near = if share < 1.0 { share > 0.95 } else { residual < 10.0 * NEAR_MISS * task.tolerance };
+            // If a wider network stalls where the last one did, the plant is the obstacle.
+            let has_gained = share > BRACKET * before.0 || residual < 0.5 * before.1;
+            if may_restart && (is_near || (restarts == 0 && task.options.hidden.is_some())) {
+                (self.trainee, restarts) = (beginner(task, 1.0, self.random)?, restarts + 1);
+            } else if widenings < 3 && has_gained && self.widen() {
+                (widenings, before) = (widenings + 1, (share, residual));
+            } else {
                 return Ok(if share < 1.0 { Cause::Singularity(share) } else { Cause::TooSmall });
             }
-            (escapes, before) = (escapes + 1, (share, residual));
         }
     }
 
-    /// Changes the network after a stall, unless there is nothing left to try.
-    fn escape(&mut self, escapes: usize) -> Result<bool> {
-        let (options, trainee) = (self.task.options, &mut self.trainee);
+    /// Adds half as many units again, unless the user fixed the widths or the network would be too large.
+    fn widen(&mut self) -> bool {
+        let trainee = &mut self.trainee;
         let wider: Vec<usize> = trainee.ansatz.widths().iter().map(|width| width + width.div_ceil(2)).collect();
-        let may_widen = options.hidden.is_none() && network_size(self.task.states(), &wider) <= limits::UNKNOWNS / 2;
-        match escapes {
-            _ if options.method == Method::Poly => return Ok(false),
-            0..3 if may_widen => trainee.weights = trainee.ansatz.grow(&trainee.weights, &wider, self.random),
-            0..3 if options.hidden.is_some() => *trainee = beginner(self.task, 1.0, self.random)?,
-            _ => return Ok(false),
+        let size = network_size(self.task.states(), &wider);
+        let may_widen = self.task.options.hidden.is_none() && (1..=limits::UNKNOWNS / 2).contains(&size);
+        if may_widen {
+            trainee.weights = trainee.ansatz.grow(&trainee.weights, &wider, self.random);
         }
-        Ok(true)
+        may_widen
     }
 
     /// A start holds on some small box before any training, and the result must not be worse than that.

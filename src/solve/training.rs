@@ -20,6 +20,8 @@ pub struct Trainee {
     pub ansatz: Ansatz,
     pub weights: Vec<f64>,
     pub share: f64,
+    /// The rounds without progress that make a stall.
+    pub patience: usize,
     frame: Frame,
     hard: Vec<Vec<f64>>,
 }
@@ -34,7 +36,7 @@ pub enum Attempt {
 impl Trainee {
     pub fn new(task: &Task, (ansatz, weights): (Ansatz, Vec<f64>)) -> Self {
         let frame = Frame::new(task, task.law.from_scaled.clone(), &task.law.to_scaled, 1.0 / task.law.margin());
-        Self { ansatz, weights, share: 0.0, frame, hard: Vec::new() }
+        Self { ansatz, weights, share: 0.0, patience: 8, frame, hard: Vec::new() }
     }
 
     pub fn transform(&self) -> Transform {
@@ -115,7 +117,9 @@ impl Trainee {
             if task.clock.is_past(deadline) || task.clock.is_interrupted() {
                 return Ok(Attempt::OutOfTime);
             }
-            if progress.has_stalled(self.share, residual, taken < steps && residual > 10.0 * until.goal) {
+            if progress.idle_rounds(self.share, residual, taken < steps && residual > 10.0 * until.goal)
+                >= self.patience
+            {
                 return Ok(Attempt::Stalled(progress.residual));
             }
             self.hard.extend(collocation::hardest(&measurement.peaks, starts / 4, random));
@@ -137,11 +141,11 @@ impl Progress {
     }
 
     /// A round in which the optimizer itself gave up counts double.
-    fn has_stalled(&mut self, share: f64, residual: f64, gave_up: bool) -> bool {
+    fn idle_rounds(&mut self, share: f64, residual: f64, gave_up: bool) -> usize {
         self.idle_rounds += 1 + usize::from(gave_up);
         if share > 1.002 * self.share || residual < 0.6 * self.residual {
             *self = Self { share, residual, idle_rounds: 0 };
         }
-        self.idle_rounds >= 8
+        self.idle_rounds
     }
 }

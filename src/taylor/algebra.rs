@@ -97,22 +97,34 @@ impl Algebra {
     /// Each of `outer`, with the series `inner`, which have no constant terms, in place of its variables.
     pub fn substitute(&self, outer: &[Series], inner: &[Series]) -> Vec<Series> {
         let length = inner[0].len();
-        let mut results = vec![vec![0.0; length]; outer.len()];
-        let mut pending = vec![(0, 0, Self::constant(1.0, length))];
-        let is_used = |index: usize| outer.iter().any(|series| series[index] != 0.0);
-        let last_used = (0..length).rfind(|&index| is_used(index)).unwrap_or(0);
-        while let Some((index, degree, image)) = pending.pop() {
-            let start = self.monomials.of_degree(degree).start;
-            for (result, series) in results.iter_mut().zip(outer).filter(|(_, series)| series[index] != 0.0) {
-                result[start..].iter_mut().zip(&image[start..]).for_each(|(sum, term)| *sum += series[index] * term);
-            }
-            for (variable, factor) in inner.iter().enumerate().skip(self.monomials.factors[index].1) {
-                if let Some(&child) = self.times(variable).get(index).filter(|&&child| child as usize <= last_used) {
-                    pending.push((child as usize, degree + 1, self.multiply(&image, factor)));
+        let last_used = (0..length).rfind(|&index| outer.iter().any(|series| series[index] != 0.0)).unwrap_or(0);
+        // The sum over the monomials that start with one of these variables.
+        let branch = |variables: std::ops::Range<usize>| {
+            let mut sums = vec![vec![0.0; length]; outer.len()];
+            let mut pending: Vec<_> = variables.map(|variable| (1 + variable, 1, inner[variable].clone())).collect();
+            while let Some((index, degree, image)) = pending.pop() {
+                let start = self.monomials.of_degree(degree).start;
+                for (sums, series) in sums.iter_mut().zip(outer).filter(|(_, series)| series[index] != 0.0) {
+                    sums[start..].iter_mut().zip(&image[start..]).for_each(|(sum, term)| *sum += series[index] * term);
+                }
+                for (variable, factor) in inner.iter().enumerate().skip(self.monomials.factors[index].1) {
+                    if let Some(&child) = self.times(variable).get(index).filter(|&&child| child as usize <= last_used)
+                    {
+                        pending.push((child as usize, degree + 1, self.multiply(&image, factor)));
+                    }
                 }
             }
+            sums
+        };
+        // The first variables start about half of the monomials. The split is fixed, so threads do not change the sum.
+        let (n, middle) = (inner.len(), inner.len().div_ceil(self.order_of(&inner[0]) + 1));
+        let (first, second) = (|| branch(0..middle), || branch(middle..n));
+        let (mut sums, rest) = if length > 100 { rayon::join(first, second) } else { (first(), second()) };
+        for ((sums, rest), series) in sums.iter_mut().zip(rest).zip(outer) {
+            sums.iter_mut().zip(rest).for_each(|(sum, term)| *sum += term);
+            sums[0] = series[0];
         }
-        results
+        sums
     }
 
     pub fn constant(value: f64, length: usize) -> Series {

@@ -25,11 +25,7 @@ pub fn assemble(program: &Program, avx512: bool, helper: usize) -> Assembled {
     let encoder = Encoder { bytes: Vec::new(), avx512 };
     let vector = encoder.vector_bytes();
     // A short program waits on its own results, so copies of it for other lanes are woven in to fill the gaps.
-    let copies = match program.ops.len() {
-        _ if let Ok(copies) = std::env::var("COPIES") => copies.parse().unwrap(),
-        0..2_000 => 2,
-        _ => 1,
-    };
+    let copies = if program.ops.len() < 800 { 2 } else { 1 };
     let mut steps = Vec::new();
     let (mut homes, mut constants) = (vec![None; program.ops.len() * copies], Vec::new());
     let mut stores: Vec<(Value, Address)> = Vec::new();
