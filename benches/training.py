@@ -5,6 +5,8 @@ import json
 import statistics
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -49,11 +51,22 @@ def race(names: list[str], time_limit: float) -> None:
 
 
 def threads(names: list[str]) -> None:
-    heading("Threads, whole process", "Plant", "One thread, s", "Two threads, s", "Ratio")
-    for name in (name for name in names if Plant(model(name)).n >= 4):
-        repeats = 3 if Plant(model(name)).n <= 6 else 1
-        one, two = (min(solve(model(name), "--threads", count)["wall"] for _ in range(repeats)) for count in (1, 2))
-        row(name, one, two, one / two)
+    """The ceiling is what this machine gains when two one-thread solves run at once, and share nothing."""
+    heading("Threads, whole process", "Plant", "One thread, s", "Two threads, s", "Ratio", "Ceiling")
+    sizes = {name: Plant(model(name)).n for name in names}
+    cases = [[name] for name in names if sizes[name] >= 4] + [[name, "--order=1"] for name in names if sizes[name] == 4]
+    for name, *flags in cases:
+        run = partial(wall_time, model(name), flags)
+        with ThreadPoolExecutor(2) as pool:
+            rounds = [(run(1), run(2), max(pool.map(run, [1, 1])))]
+            while len(rounds) < 5 and sum(map(sum, rounds)) < 10:
+                rounds.append((run(1), run(2), max(pool.map(run, [1, 1]))))
+        one, two, both = map(min, zip(*rounds, strict=True))
+        row(" ".join([name, *flags]), one, two, one / two, 2 * one / both)
+
+
+def wall_time(path: Path, flags: list[str], threads: int) -> float:
+    return float(solve(path, "--threads", threads, *flags)["wall"])
 
 
 def seeds() -> None:

@@ -80,12 +80,13 @@ impl Error {
 
     /// The message with the lines at fault and the help, as the command line prints it.
     pub fn render(&self, color: bool) -> String {
-        let theme = if color { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
+        let mut theme = if color { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
+        theme.characters.error = "error:".into();
         let mut text = String::new();
         let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).with_context_lines(1);
         match handler.render_report(&mut text, self) {
-            Ok(()) => text,
-            Err(_) => format!("{self}\n"),
+            Ok(()) => text.trim_start().into(),
+            Err(_) => format!("error: {self}\n"),
         }
     }
 
@@ -177,6 +178,8 @@ fn excerpt(text: &str, labels: &mut [(Span, String)]) -> String {
         }
         skipping = !near;
     }
+    let last_label = labels.iter().map(|(span, _)| span.end as usize).max().unwrap_or(0);
+    kept.truncate(kept.trim_end().len().max(kept.ceil_char_boundary(last_label + 1)));
     kept
 }
 

@@ -63,7 +63,7 @@ impl Console<'_> {
     }
 
     pub fn report(&mut self, error: &Error) {
-        let _ = write!(self.err, "error: {}", error.render(self.color).trim_start().replacen("× ", "", 1));
+        let _ = write!(self.err, "{}", error.render(self.color));
     }
 }
 
