@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
+TIMED_OUT = 124  # The exit code of `timeout`.
 PLANTC = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release" / "plantc"
 
 
@@ -37,6 +38,8 @@ def timed_json(command: Sequence[object], environment: dict[str, str] | None = N
         env=os.environ | (environment or {}),
     )
     seconds = time.perf_counter() - start
+    if done.returncode == TIMED_OUT:
+        return {"wall": seconds}
     if done.returncode not in (0, 3):
         raise RuntimeError(done.stderr)
     return {**json.loads(done.stdout), "wall": seconds, "megabytes": int(done.stderr.split()[-1]) / 1024}

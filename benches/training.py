@@ -28,7 +28,9 @@ def baseline(name: str, time_limit: float) -> dict[str, Any]:
     for seed in SEEDS:
         if not runs or runs[0]["wall"] < 30:
             flags = ["--seed", seed, "--time-limit", time_limit]
-            runs.append(timed_json([sys.executable, ROOT / "benches/baseline/train.py", model(name), *flags], threads))
+            # It looks at its clock only between rounds, which take minutes on a large plant.
+            command = ["timeout", 1.5 * time_limit, sys.executable, ROOT / "benches/baseline/train.py", model(name)]
+            runs.append(timed_json([*command, *flags], threads))
     return middle(runs)
 
 
@@ -42,8 +44,8 @@ def race(names: list[str], time_limit: float) -> None:
             raise RuntimeError(f"{name} did not converge")
         ours, theirs = middle(runs), baseline(name, time_limit)
         gains.append(theirs["wall"] / ours["wall"])
-        fell_short = theirs["residual"] > ours["tolerance"] or theirs["box_share"] < 1
-        their_time = f"{theirs['wall']:.0f}, unfinished at {theirs['residual']:.2g}" if fell_short else theirs["wall"]
+        finished = theirs.get("box_share") == 1 and theirs["residual"] <= ours["tolerance"]
+        their_time = theirs["wall"] if finished else f"{theirs['wall']:.0f}, unfinished"
         figures = [ours[key] for key in ("residual", "linear_residual", "iterations", "megabytes", "wall")]
         row(name, len(ours["box"]), *figures, their_time, gains[-1])
     print()
@@ -53,20 +55,18 @@ def race(names: list[str], time_limit: float) -> None:
 def threads(names: list[str]) -> None:
     """The ceiling is what this machine gains when two one-thread solves run at once, and share nothing."""
     heading("Threads, whole process", "Plant", "One thread, s", "Two threads, s", "Ratio", "Ceiling")
-    sizes = {name: Plant(model(name)).n for name in names}
-    cases = [[name] for name in names if sizes[name] >= 4] + [[name, "--order=1"] for name in names if sizes[name] == 4]
-    for name, *flags in cases:
-        run = partial(wall_time, model(name), flags)
+    for name in (name for name in names if Plant(model(name)).n >= 4):
+        run = partial(wall_time, model(name))
         with ThreadPoolExecutor(2) as pool:
             rounds = [(run(1), run(2), max(pool.map(run, [1, 1])))]
             while len(rounds) < 5 and sum(map(sum, rounds)) < 10:
                 rounds.append((run(1), run(2), max(pool.map(run, [1, 1]))))
         one, two, both = map(min, zip(*rounds, strict=True))
-        row(" ".join([name, *flags]), one, two, one / two, 2 * one / both)
+        row(name, one, two, one / two, 2 * one / both)
 
 
-def wall_time(path: Path, flags: list[str], threads: int) -> float:
-    return float(solve(path, "--threads", threads, *flags)["wall"])
+def wall_time(path: Path, threads: int) -> float:
+    return float(solve(path, "--threads", threads)["wall"])
 
 
 def seeds() -> None:

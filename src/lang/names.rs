@@ -122,6 +122,10 @@ impl Scope {
         matches!(self.meanings.get(&name.text), Some(&Meaning::Value(value)) if self.graph.as_constant(value).is_none())
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.meanings.contains_key(name)
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.meanings.keys().map(String::as_str)
     }

@@ -47,13 +47,16 @@ impl Draft {
     /// Adds statements, or replaces those on the same subjects. Returns the subject of the last.
     pub fn add(&mut self, text: &str) -> Result<Option<String>> {
         let (mut done, mut last) = (0, None);
+        let mut places: FxHashMap<String, usize> =
+            self.entries.iter().map(|entry| entry.subject.clone()).zip(0..).collect();
         for statement in lang::parse(text).map_err(|error| error.in_source("input", text))? {
             let range = statement.span.range();
             let start = text[..range.start].rfind('\n').map_or(0, |newline| newline + 1);
             let end = text[range.end..].find('\n').map_or(text.len(), |newline| range.end + newline + 1);
             let (subject, lead) = (statement.subject(), std::mem::take(&mut self.notes) + &text[done..start]);
             let entry = Entry { subject: subject.clone(), lead, text: text[start..end].trim_end().to_owned() + "\n" };
-            match self.entries.iter_mut().find(|old| old.subject == subject) {
+            let place = *places.entry(subject.clone()).or_insert(self.entries.len());
+            match self.entries.get_mut(place) {
                 Some(old) if entry.lead.trim().is_empty() => old.text = entry.text,
                 Some(old) => *old = entry,
                 None => self.entries.push(entry),

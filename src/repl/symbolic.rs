@@ -54,7 +54,7 @@ impl Algebraist {
     /// A line for each shared part, and then one for each root, after its label.
     fn print(&self, labels: &[String], roots: &[Expr]) -> String {
         let scope = &self.model.scope;
-        let printed = scope.graph.print(roots, &scope.variables, |name| scope.names().any(|taken| taken == name));
+        let printed = scope.graph.print(roots, &scope.variables, |name| scope.has(name));
         let lines = printed
             .lets
             .into_iter()
