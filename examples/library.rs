@@ -11,11 +11,18 @@ fn main() -> Result<(), plantc::Error> {
     options.tolerance = Some(1e-8);
 
     let solution = plantc::solve(&model, &options)?;
-    println!("converged: {}, with a residual of {:.1e}", solution.converged, solution.residual.unwrap_or(f64::NAN));
+    println!(
+        "converged: {}, with a residual of {:.1e}",
+        solution.converged,
+        solution.residual.unwrap_or(f64::NAN)
+    );
 
     let mut state = [0.95, 0.75];
     for step in 0..6 {
-        let (u, z) = (solution.controller.control(&state)?[0], solution.controller.transform(&state)?);
+        let (u, z) = (
+            solution.controller.control(&state)?[0],
+            solution.controller.transform(&state)?,
+        );
         println!("step {step}: x = {state:.6?}, z = {z:+.6?}, u = {u:+.6}");
         state = [a + u + b * state[1] - state[0] * state[0], state[0]];
     }

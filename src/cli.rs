@@ -101,15 +101,25 @@ enum Command {
 /// Whether a stream should get colour.
 pub(crate) fn wants_color(stream: &impl IsTerminal) -> bool {
     let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
-    stream.is_terminal() && !is_dumb && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+    stream.is_terminal()
+        && !is_dumb
+        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
 }
 
 /// Runs the `plantc` program with this process's arguments.
 pub fn main() -> ExitCode {
-    let command = Arguments::parse().command.unwrap_or(Command::Repl { model: None, overrides: Overrides::default() });
+    let command = Arguments::parse().command.unwrap_or(Command::Repl {
+        model: None,
+        overrides: Overrides::default(),
+    });
     let (out, err) = (&mut io::stdout(), &mut io::stderr());
-    let mut console =
-        Console { color: wants_color(err), progress: err.is_terminal(), out, err, stop: Default::default() };
+    let mut console = Console {
+        color: wants_color(err),
+        progress: err.is_terminal(),
+        out,
+        err,
+        stop: Default::default(),
+    };
     ExitCode::from(match run(&mut console, command) {
         Ok(Outcome::Done) => 0,
         Ok(Outcome::FellShort) => 3,
@@ -136,9 +146,11 @@ fn catch_interrupts(console: &Console) {
 fn load_model(path: &Path, overrides: &Overrides) -> Result<Model> {
     match overrides.load(path)? {
         Subject::Model(model) => Ok(*model),
-        Subject::Controller(_) => {
-            Err(fault!(Data, "{} is a controller, and this command needs a model", path.display()))
-        }
+        Subject::Controller(_) => Err(fault!(
+            Data,
+            "{} is a controller, and this command needs a model",
+            path.display()
+        )),
     }
 }
 
@@ -157,18 +169,40 @@ fn run(console: &mut Console, command: Command) -> Result<Outcome> {
         catch_interrupts(console);
     }
     match command {
-        Command::Check { model, flags } => commands::check(console, &load_model(&model, &flags.overrides)?, &flags),
+        Command::Check { model, flags } => {
+            commands::check(console, &load_model(&model, &flags.overrides)?, &flags)
+        }
         Command::Solve { model, flags } => {
             flags.options()?;
-            Ok(commands::solve(console, &load_model(&model, &flags.overrides)?, &flags, true)?.0)
+            Ok(commands::solve(
+                console,
+                &load_model(&model, &flags.overrides)?,
+                &flags,
+                true,
+            )?
+            .0)
         }
-        Command::Eval { file, flags } => commands::eval(console, flags.overrides.load(&file)?, &flags),
-        Command::Simulate { controller, flags } => commands::simulate(console, &Controller::load(controller)?, &flags),
-        Command::Verify { controller, flags } => commands::verify(console, &Controller::load(controller)?, &flags),
-        Command::Report { controller, flags } => commands::report(console, &Controller::load(controller)?, &flags),
-        Command::Export { file, flags } => commands::export(console, flags.overrides.load(&file)?, &flags),
-        Command::Bench { file, flags } => commands::bench(console, flags.overrides.load(&file)?, &flags),
+        Command::Eval { file, flags } => {
+            commands::eval(console, flags.overrides.load(&file)?, &flags)
+        }
+        Command::Simulate { controller, flags } => {
+            commands::simulate(console, &Controller::load(controller)?, &flags)
+        }
+        Command::Verify { controller, flags } => {
+            commands::verify(console, &Controller::load(controller)?, &flags)
+        }
+        Command::Report { controller, flags } => {
+            commands::report(console, &Controller::load(controller)?, &flags)
+        }
+        Command::Export { file, flags } => {
+            commands::export(console, flags.overrides.load(&file)?, &flags)
+        }
+        Command::Bench { file, flags } => {
+            commands::bench(console, flags.overrides.load(&file)?, &flags)
+        }
         Command::Example { name } => commands::example(console, name.as_deref()),
-        Command::Repl { model, overrides } => crate::repl::shell(console, model.as_deref(), &overrides),
+        Command::Repl { model, overrides } => {
+            crate::repl::shell(console, model.as_deref(), &overrides)
+        }
     }
 }

@@ -3,7 +3,9 @@
 use std::fmt::{self, Display};
 use std::ops::Range;
 
-use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode};
+use miette::{
+    Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode,
+};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -59,7 +61,10 @@ pub struct Span {
 
 impl Span {
     pub fn new(range: Range<usize>) -> Self {
-        Self { start: range.start as u32, end: range.end as u32 }
+        Self {
+            start: range.start as u32,
+            end: range.end as u32,
+        }
     }
 
     pub fn range(self) -> Range<usize> {
@@ -68,7 +73,10 @@ impl Span {
 
     /// The smallest span that holds both.
     pub fn to(self, other: Self) -> Self {
-        Self { start: self.start.min(other.start), end: self.end.max(other.end) }
+        Self {
+            start: self.start.min(other.start),
+            end: self.end.max(other.end),
+        }
     }
 }
 
@@ -80,10 +88,16 @@ impl Error {
 
     /// The message with the lines at fault and the help, as the command line prints it.
     pub fn render(&self, color: bool) -> String {
-        let mut theme = if color { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
+        let mut theme = if color {
+            GraphicalTheme::unicode()
+        } else {
+            GraphicalTheme::unicode_nocolor()
+        };
         theme.characters.error = "error:".into();
         let mut text = String::new();
-        let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).with_context_lines(1);
+        let handler = GraphicalReportHandler::new_themed(theme)
+            .with_wrap_lines(false)
+            .with_context_lines(1);
         match handler.render_report(&mut text, self) {
             Ok(()) => text.trim_start().into(),
             Err(_) => format!("error: {self}\n"),
@@ -91,11 +105,21 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: brief(&message.into()), help: None, labels: Vec::new(), source: None }))
+        Self(Box::new(Details {
+            kind,
+            message: brief(&message.into()),
+            help: None,
+            labels: Vec::new(),
+            source: None,
+        }))
     }
 
     pub(crate) fn io(action: impl Display, cause: &std::io::Error) -> Self {
-        let kind = if cause.kind() == std::io::ErrorKind::BrokenPipe { ErrorKind::ClosedPipe } else { ErrorKind::Io };
+        let kind = if cause.kind() == std::io::ErrorKind::BrokenPipe {
+            ErrorKind::ClosedPipe
+        } else {
+            ErrorKind::Io
+        };
         Self::new(kind, format!("cannot {action}: {cause}"))
     }
 
@@ -120,12 +144,20 @@ impl Error {
     }
 
     pub(crate) fn advise_also(self, more: &str) -> Self {
-        let help = self.0.help.as_ref().map_or(more.to_owned(), |help| format!("{help}\n{more}"));
+        let help = self
+            .0
+            .help
+            .as_ref()
+            .map_or(more.to_owned(), |help| format!("{help}\n{more}"));
         self.advise(help)
     }
 
     pub(crate) fn first_span(&self) -> Option<Span> {
-        self.0.labels.first().filter(|_| self.0.source.is_none()).map(|(span, _)| *span)
+        self.0
+            .labels
+            .first()
+            .filter(|_| self.0.source.is_none())
+            .map(|(span, _)| *span)
     }
 
     /// Attaches the text that the spans refer to. Only the part around them is kept, so a huge line prints briefly.
@@ -140,15 +172,26 @@ impl Error {
 
 /// Cuts down words that are too long to read, and control characters, which a terminal would obey.
 fn brief(message: &str) -> String {
-    let words = message.split(' ').map(|word| match word.char_indices().nth(200) {
-        Some((end, _)) => format!("{}…", &word[..end]),
-        None => word.to_owned(),
-    });
-    words.collect::<Vec<_>>().join(" ").chars().map(printable).collect()
+    let words = message
+        .split(' ')
+        .map(|word| match word.char_indices().nth(200) {
+            Some((end, _)) => format!("{}…", &word[..end]),
+            None => word.to_owned(),
+        });
+    words
+        .collect::<Vec<_>>()
+        .join(" ")
+        .chars()
+        .map(printable)
+        .collect()
 }
 
 fn printable(c: char) -> char {
-    if c.is_control() && c != '\n' && c != '\t' { '?' } else { c }
+    if c.is_control() && c != '\n' && c != '\t' {
+        '?'
+    } else {
+        c
+    }
 }
 
 /// `text` with its line breaks, but otherwise only what is near a label. The labels are moved to match.
@@ -157,7 +200,10 @@ fn excerpt(text: &str, labels: &mut [(Span, String)]) -> String {
     let spans = labels.iter().map(|(span, _)| {
         let start = text.floor_char_boundary(span.start as usize);
         let end = text.floor_char_boundary((span.end as usize).clamp(start, start + REACH));
-        start..text[start..end].find('\n').map_or(end, |line_end| start + line_end)
+        start
+            ..text[start..end]
+                .find('\n')
+                .map_or(end, |line_end| start + line_end)
     });
     let spans: Vec<Range<usize>> = spans.collect();
     let (mut kept, mut skipping) = (String::new(), false);
@@ -170,7 +216,10 @@ fn excerpt(text: &str, labels: &mut [(Span, String)]) -> String {
                 moved.end = kept.len() as u32;
             }
         }
-        let near = c == '\n' || spans.iter().any(|span| offset + REACH >= span.start && offset <= span.end + REACH);
+        let near = c == '\n'
+            || spans
+                .iter()
+                .any(|span| offset + REACH >= span.start && offset <= span.end + REACH);
         if near {
             kept.push(printable(c));
         } else if !skipping {
@@ -178,8 +227,16 @@ fn excerpt(text: &str, labels: &mut [(Span, String)]) -> String {
         }
         skipping = !near;
     }
-    let last_label = labels.iter().map(|(span, _)| span.end as usize).max().unwrap_or(0);
-    kept.truncate(kept.trim_end().len().max(kept.ceil_char_boundary(last_label + 1)));
+    let last_label = labels
+        .iter()
+        .map(|(span, _)| span.end as usize)
+        .max()
+        .unwrap_or(0);
+    kept.truncate(
+        kept.trim_end()
+            .len()
+            .max(kept.ceil_char_boundary(last_label + 1)),
+    );
     kept
 }
 
@@ -202,7 +259,12 @@ impl Diagnostic for Error {
 
     fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
         self.0.source.as_ref()?;
-        Some(Box::new(self.0.labels.iter().map(|(span, label)| LabeledSpan::at(span.range(), label))))
+        Some(Box::new(
+            self.0
+                .labels
+                .iter()
+                .map(|(span, label)| LabeledSpan::at(span.range(), label)),
+        ))
     }
 }
 

@@ -11,21 +11,32 @@ use crate::error::{Error, Result, fault};
 /// The text of a file of at most `limit` bytes, with `\n` for every kind of line break.
 pub fn read_text(path: &Path, limit: usize) -> Result<String> {
     let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| Utf8Reader::new(file.take(4 * limit as u64)).read_to_end(&mut bytes));
+    let read = File::open(path)
+        .and_then(|file| Utf8Reader::new(file.take(4 * limit as u64)).read_to_end(&mut bytes));
     read.map_err(|cause| Error::io(format_args!("read {}", path.display()), &cause))?;
     if bytes.len() > limit {
-        return Err(fault!(Limit, "{} is larger than the limit of {} MB", path.display(), limit >> 20));
+        return Err(fault!(
+            Limit,
+            "{} is larger than the limit of {} MB",
+            path.display(),
+            limit >> 20
+        ));
     }
     Ok(unix_lines(&decode(&bytes)))
 }
 
 /// UTF-8, or Windows-1252 where the bytes are not valid UTF-8.
 pub fn decode(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Into::into)
+    str::from_utf8(bytes).map_or_else(
+        |_| WINDOWS_1252.decode_without_bom_handling(bytes).0,
+        Into::into,
+    )
 }
 
 pub fn unix_lines(text: &str) -> String {
-    text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n")
+    text.trim_start_matches('\u{feff}')
+        .replace("\r\n", "\n")
+        .replace(['\r', '\u{85}', '\u{2028}', '\u{2029}'], "\n")
 }
 
 /// Drops a byte-order mark and turns UTF-16 into UTF-8, as a stream. Other bytes pass through, for [`decode`].
@@ -38,7 +49,12 @@ pub struct Utf8Reader<R> {
 
 impl<R: Read> Utf8Reader<R> {
     pub fn new(inner: R) -> Self {
-        Self { inner, started: false, utf16: None, ready: io::Cursor::default() }
+        Self {
+            inner,
+            started: false,
+            utf16: None,
+            ready: io::Cursor::default(),
+        }
     }
 
     /// Returns whether there was anything left to read.
@@ -93,15 +109,25 @@ impl Staged {
             // A link is followed, so that the file behind it is the one replaced.
             let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
             let existing = fs::metadata(&target).ok();
-            if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            if existing
+                .as_ref()
+                .is_some_and(|existing| !existing.is_file())
+            {
                 return Err(io::Error::other("it is not a regular file"));
             }
-            let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+            let folder = target
+                .parent()
+                .filter(|folder| !folder.as_os_str().is_empty())
+                .unwrap_or(Path::new("."));
             let create = |path: &Path| File::create_new(path);
-            let mut temporary = tempfile::Builder::new().prefix(".plantc-").make_in(folder, create)?;
+            let mut temporary = tempfile::Builder::new()
+                .prefix(".plantc-")
+                .make_in(folder, create)?;
             temporary.as_file_mut().write_all(contents)?;
             if let Some(existing) = existing {
-                temporary.as_file().set_permissions(existing.permissions())?;
+                temporary
+                    .as_file()
+                    .set_permissions(existing.permissions())?;
             }
             temporary.as_file().sync_all()?;
             Ok(Self { temporary, target })
@@ -110,9 +136,16 @@ impl Staged {
     }
 
     pub fn commit(self) -> Result<()> {
-        let failed =
-            |cause: tempfile::PersistError| Error::io(format_args!("write {}", self.target.display()), &cause.error);
-        self.temporary.persist(&self.target).map(drop).map_err(failed)
+        let failed = |cause: tempfile::PersistError| {
+            Error::io(
+                format_args!("write {}", self.target.display()),
+                &cause.error,
+            )
+        };
+        self.temporary
+            .persist(&self.target)
+            .map(drop)
+            .map_err(failed)
     }
 }
 
@@ -124,7 +157,8 @@ fn is_stream(path: &Path) -> bool {
 /// Replaces a file atomically: a kill or a full disk leaves the old one whole.
 pub fn replace(path: &Path, contents: &[u8]) -> Result<()> {
     if is_stream(path) {
-        return fs::write(path, contents).map_err(|cause| Error::io(format_args!("write {}", path.display()), &cause));
+        return fs::write(path, contents)
+            .map_err(|cause| Error::io(format_args!("write {}", path.display()), &cause));
     }
     Staged::new(path, contents)?.commit()
 }
@@ -135,7 +169,8 @@ pub fn replace_with_backup(path: &Path, contents: &[u8]) -> Result<Option<PathBu
         return replace(path, contents).map(|()| None);
     }
     let staged = Staged::new(path, contents)?;
-    let old = fs::read(path).map_err(|cause| Error::io(format_args!("read {}", path.display()), &cause))?;
+    let old = fs::read(path)
+        .map_err(|cause| Error::io(format_args!("read {}", path.display()), &cause))?;
     let backup = path.with_added_extension("bak");
     replace(&backup, &old)?;
     staged.commit().map(|()| Some(backup))
@@ -143,5 +178,9 @@ pub fn replace_with_backup(path: &Path, contents: &[u8]) -> Result<Option<PathBu
 
 /// Fails now if `path` could not be written later, so that no long computation is lost to a slip in it.
 pub fn check_writable(path: &Path) -> Result<()> {
-    if is_stream(path) { Ok(()) } else { Staged::new(path, b"").map(drop) }
+    if is_stream(path) {
+        Ok(())
+    } else {
+        Staged::new(path, b"").map(drop)
+    }
 }

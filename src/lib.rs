@@ -49,7 +49,10 @@ pub use solve::{Method, Optimizer, Recipe, Solution, SolveOptions, solve};
 /// Reads every point of a CSV text. It exists only in builds for the fuzzer.
 #[cfg(fuzzing)]
 pub fn fuzz_table(bytes: &[u8], names: &[String]) -> Result<(), Error> {
-    let (mut table, mut point) = (points::Table::new(bytes, "fuzz", names)?, vec![0.0; names.len()]);
+    let (mut table, mut point) = (
+        points::Table::new(bytes, "fuzz", names)?,
+        vec![0.0; names.len()],
+    );
     while table.read(&mut point)?.is_some() {}
     Ok(())
 }

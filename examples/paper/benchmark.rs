@@ -9,23 +9,33 @@ pub const EDGE: f64 = 0.495;
 /// On the box [-edge, 0]², without the `exact` line.
 pub fn model(edge: f64) -> Result<Model, Error> {
     let text = include_str!("../../models/benchmark.plant").replace("-0.495", &format!("-{edge}"));
-    Model::parse("benchmark", text.split("\nexact").next().unwrap_or_default())
+    Model::parse(
+        "benchmark",
+        text.split("\nexact").next().unwrap_or_default(),
+    )
 }
 
 pub fn even_nodes(count: usize, edge: f64) -> Vec<f64> {
-    (0..count).map(|index| edge * (index as f64 / (count - 1) as f64 - 1.0)).collect()
+    (0..count)
+        .map(|index| edge * (index as f64 / (count - 1) as f64 - 1.0))
+        .collect()
 }
 
 pub fn chebyshev_nodes(count: usize, edge: f64) -> Vec<f64> {
     (0..count)
-        .map(|index| -edge / 2.0 * (1.0 + ((index as f64 + 0.5) * std::f64::consts::PI / count as f64).cos()))
+        .map(|index| {
+            -edge / 2.0 * (1.0 + ((index as f64 + 0.5) * std::f64::consts::PI / count as f64).cos())
+        })
         .collect()
 }
 
 /// The errors of T1 and of T2 against (ln(1 + x1 + x2), x2), with x1 running fastest.
 pub fn errors(controller: &Controller, nodes: &[f64]) -> Result<[Vec<f64>; 2], Error> {
     let mut errors = [Vec::new(), Vec::new()];
-    for (x1, x2) in nodes.iter().flat_map(|&x2| nodes.iter().map(move |&x1| (x1, x2))) {
+    for (x1, x2) in nodes
+        .iter()
+        .flat_map(|&x2| nodes.iter().map(move |&x1| (x1, x2)))
+    {
         let z = controller.transform(&[x1, x2])?;
         errors[0].push((z[0] - (x1 + x2).ln_1p()).abs());
         errors[1].push((z[1] - x2).abs());
@@ -42,18 +52,34 @@ pub fn norms(controller: &Controller, nodes: &[f64]) -> Result<Vec<f64>, Error> 
             errors.into_iter().fold(0.0, f64::max),
         ]
     };
-    Ok(errors(controller, nodes)?.into_iter().flat_map(of).collect())
+    Ok(errors(controller, nodes)?
+        .into_iter()
+        .flat_map(of)
+        .collect())
 }
 
 /// Serves as the black box.
 pub fn simulate() -> io::Result<()> {
-    let (mut input, mut out, mut line) =
-        (io::BufReader::new(io::stdin()), io::BufWriter::new(io::stdout()), String::new());
+    let (mut input, mut out, mut line) = (
+        io::BufReader::new(io::stdin()),
+        io::BufWriter::new(io::stdout()),
+        String::new(),
+    );
     while input.read_line(&mut line)? > 0 {
-        let values: Vec<f64> = line.split_whitespace().filter_map(|word| word.parse().ok()).collect();
-        let [x1, x2, u] = values[..] else { return Err(io::Error::other("expected three numbers")) };
+        let values: Vec<f64> = line
+            .split_whitespace()
+            .filter_map(|word| word.parse().ok())
+            .collect();
+        let [x1, x2, u] = values[..] else {
+            return Err(io::Error::other("expected three numbers"));
+        };
         let s = 1.0 + x1 + x2;
-        writeln!(out, "{:e} {:e}", (0.3 * x2).exp() * s.sqrt() - 1.0 - 0.4 * x2 + 0.5 * u, 0.5 * s.ln() + 0.4 * x2)?;
+        writeln!(
+            out,
+            "{:e} {:e}",
+            (0.3 * x2).exp() * s.sqrt() - 1.0 - 0.4 * x2 + 0.5 * u,
+            0.5 * s.ln() + 0.4 * x2
+        )?;
         if input.buffer().is_empty() {
             out.flush()?;
         }

@@ -29,17 +29,35 @@ impl Scheme {
     fn new(name: &str, method: Method, published: Option<Published>) -> Self {
         let mut options = SolveOptions::default();
         // The schemes run side by side, and none may be cut short.
-        (options.method, options.tolerance, options.threads, options.time_limit) =
-            (method, Some(1e-6), Some(1), f64::INFINITY);
-        Self { name: name.into(), options, published }
+        (
+            options.method,
+            options.tolerance,
+            options.threads,
+            options.time_limit,
+        ) = (method, Some(1e-6), Some(1), f64::INFINITY);
+        Self {
+            name: name.into(),
+            options,
+            published,
+        }
     }
 
     fn by_recipe(optimizer: Optimizer, whole_domain: bool, published: Option<Published>) -> Self {
-        let name = if optimizer == Optimizer::Bfgs { "BFGS" } else { "MINPACK" };
-        let mut scheme =
-            Self::new(&format!("{name}, {}", if whole_domain { "whole" } else { "greedy" }), Method::Piml, published);
-        (scheme.options.recipe, scheme.options.optimizer, scheme.options.whole_domain) =
-            (Recipe::Paper, Some(optimizer), whole_domain);
+        let name = if optimizer == Optimizer::Bfgs {
+            "BFGS"
+        } else {
+            "MINPACK"
+        };
+        let mut scheme = Self::new(
+            &format!("{name}, {}", if whole_domain { "whole" } else { "greedy" }),
+            Method::Piml,
+            published,
+        );
+        (
+            scheme.options.recipe,
+            scheme.options.optimizer,
+            scheme.options.whole_domain,
+        ) = (Recipe::Paper, Some(optimizer), whole_domain);
         scheme
     }
 
@@ -65,10 +83,19 @@ fn main() -> Result<()> {
     let folder = PathBuf::from(argument.unwrap_or("target/paper".into()));
     std::fs::create_dir_all(&folder)?;
     let draw = |name: &str, charts: &[Chart]| -> Result<()> {
-        Ok(std::fs::write(folder.join(format!("{name}.svg")), chart::svg(charts, 2)?)?)
+        Ok(std::fs::write(
+            folder.join(format!("{name}.svg")),
+            chart::svg(charts, 2)?,
+        )?)
     };
-    let grids = [("training", even_nodes(20, EDGE)), ("test", chebyshev_nodes(50, EDGE))];
-    let fine_grids = [("training", even_nodes(100, EDGE)), ("test", chebyshev_nodes(150, EDGE))];
+    let grids = [
+        ("training", even_nodes(20, EDGE)),
+        ("test", chebyshev_nodes(50, EDGE)),
+    ];
+    let fine_grids = [
+        ("training", even_nodes(100, EDGE)),
+        ("test", chebyshev_nodes(150, EDGE)),
+    ];
 
     draw("solution", &exact_maps())?;
     for (title, schemes, grids) in [
@@ -98,9 +125,17 @@ fn main() -> Result<()> {
 }
 
 /// One thread for each job. A worker of the pool would take on other jobs while it waits for a solve's own threads.
-fn side_by_side<T: Sync, U: Send>(jobs: &[T], work: impl Fn(&T) -> Result<U> + Sync) -> Result<Vec<U>> {
+fn side_by_side<T: Sync, U: Send>(
+    jobs: &[T],
+    work: impl Fn(&T) -> Result<U> + Sync,
+) -> Result<Vec<U>> {
     let apart = |job| {
-        std::thread::scope(|scope| scope.spawn(|| work(job)).join().unwrap_or_else(|_| Err("a job failed".into())))
+        std::thread::scope(|scope| {
+            scope
+                .spawn(|| work(job))
+                .join()
+                .unwrap_or_else(|_| Err("a job failed".into()))
+        })
     };
     jobs.par_iter().with_max_len(1).map(apart).collect()
 }
@@ -119,48 +154,89 @@ fn with_equations() -> Vec<Scheme> {
 fn with_black_box() -> Result<Vec<Scheme>> {
     let command = shell_words::join([&*std::env::current_exe()?.to_string_lossy(), "--simulate"]);
     let mut schemes = vec![
-        Scheme::new("Polynomial, order 6", Method::Poly, Some(published::BLACK_BOX_POLYNOMIAL)),
+        Scheme::new(
+            "Polynomial, order 6",
+            Method::Poly,
+            Some(published::BLACK_BOX_POLYNOMIAL),
+        ),
         Scheme::by_recipe(Optimizer::Minpack, true, Some(published::BLACK_BOX_WHOLE)),
         Scheme::by_recipe(Optimizer::Minpack, false, Some(published::BLACK_BOX_GREEDY)),
         Scheme::paper(),
         Scheme::new("Default recipe", Method::Piml, None),
     ];
-    schemes.iter_mut().for_each(|scheme| scheme.options.simulator = Some(command.clone()));
+    schemes
+        .iter_mut()
+        .for_each(|scheme| scheme.options.simulator = Some(command.clone()));
     Ok(schemes)
 }
 
 fn widths() -> Vec<Scheme> {
     let scheme = |width: usize| {
-        let mut scheme = Scheme { name: format!("{width} units"), ..Scheme::by_recipe(Optimizer::Bfgs, true, None) };
+        let mut scheme = Scheme {
+            name: format!("{width} units"),
+            ..Scheme::by_recipe(Optimizer::Bfgs, true, None)
+        };
         (scheme.options.hidden, scheme.options.grid) = (Some(vec![width; 2]), 100);
         scheme
     };
     [15, 10, 5].map(scheme).into()
 }
 
-fn print_table(schemes: &[Scheme], controllers: &[Controller], nodes: &[f64], grid: usize) -> Result<()> {
-    let cells = |values: &[f64]| values.iter().map(|value| format!("{value:.2e}")).collect::<Vec<_>>().join(" | ");
-    println!("| Scheme | Source | T1: L1 | L2 | L∞ | T2: L1 | L2 | L∞ |\n|{}", " --- |".repeat(8));
-    for (scheme, controller) in schemes.iter().zip(controllers) {
-        scheme
-            .published
+fn print_table(
+    schemes: &[Scheme],
+    controllers: &[Controller],
+    nodes: &[f64],
+    grid: usize,
+) -> Result<()> {
+    let cells = |values: &[f64]| {
+        values
             .iter()
-            .for_each(|published| println!("| {} | paper | {} |", scheme.name, cells(&published[grid])));
-        println!("| {} | plantc | {} |", scheme.name, cells(&norms(controller, nodes)?));
+            .map(|value| format!("{value:.2e}"))
+            .collect::<Vec<_>>()
+            .join(" | ")
+    };
+    println!(
+        "| Scheme | Source | T1: L1 | L2 | L∞ | T2: L1 | L2 | L∞ |\n|{}",
+        " --- |".repeat(8)
+    );
+    for (scheme, controller) in schemes.iter().zip(controllers) {
+        scheme.published.iter().for_each(|published| {
+            println!("| {} | paper | {} |", scheme.name, cells(&published[grid]))
+        });
+        println!(
+            "| {} | plantc | {} |",
+            scheme.name,
+            cells(&norms(controller, nodes)?)
+        );
     }
     Ok(())
 }
 
 fn map(title: String, values: Vec<f64>, logarithmic: bool) -> Chart {
-    Chart { map: Some(Map { ranges: [[-EDGE, 0.0]; 2], values }), logarithmic, ..Chart::new(title, "x1", "x2") }
+    Chart {
+        map: Some(Map {
+            ranges: [[-EDGE, 0.0]; 2],
+            values,
+        }),
+        logarithmic,
+        ..Chart::new(title, "x1", "x2")
+    }
 }
 
 fn exact_maps() -> [Chart; 2] {
     let nodes = even_nodes(50, EDGE);
-    let over =
-        |value: fn(f64, f64) -> f64| nodes.iter().flat_map(|&x2| nodes.iter().map(move |&x1| value(x1, x2))).collect();
+    let over = |value: fn(f64, f64) -> f64| {
+        nodes
+            .iter()
+            .flat_map(|&x2| nodes.iter().map(move |&x1| value(x1, x2)))
+            .collect()
+    };
     [
-        map("T1 = ln(1 + x1 + x2)".into(), over(|x1, x2| (x1 + x2).ln_1p()), false),
+        map(
+            "T1 = ln(1 + x1 + x2)".into(),
+            over(|x1, x2| (x1 + x2).ln_1p()),
+            false,
+        ),
         map("T2 = x2".into(), over(|_, x2| x2), false),
     ]
 }
@@ -176,21 +252,39 @@ fn error_maps(name: &str, controller: &Controller, nodes: &[f64]) -> Result<Vec<
 fn error_against_domain() -> Result<Vec<Chart>> {
     const EDGES: [f64; 5] = [0.2, 0.3, 0.4, 0.45, EDGE];
     println!("\n### The L2 error of T1 on the training grid of [-size, 0]²\n");
-    println!("| Scheme | {} |\n|{}", EDGES.map(|edge| edge.to_string()).join(" | "), " --- |".repeat(EDGES.len() + 1));
+    println!(
+        "| Scheme | {} |\n|{}",
+        EDGES.map(|edge| edge.to_string()).join(" | "),
+        " --- |".repeat(EDGES.len() + 1)
+    );
     let mut charts = Vec::new();
     for optimizer in [Optimizer::Minpack, Optimizer::Bfgs] {
         let mut chart = Chart {
             logarithmic: true,
-            ..Chart::new("Error against the size of the domain", "size of the domain", "L2 error of T1")
+            ..Chart::new(
+                "Error against the size of the domain",
+                "size of the domain",
+                "L2 error of T1",
+            )
         };
         for scheme in [true, false].map(|whole| Scheme::by_recipe(optimizer, whole, None)) {
-            let errors = side_by_side(&EDGES, |&edge| Ok(norms(&scheme.solve(edge)?, &even_nodes(20, edge))?[1]))?;
+            let errors = side_by_side(&EDGES, |&edge| {
+                Ok(norms(&scheme.solve(edge)?, &even_nodes(20, edge))?[1])
+            })?;
             println!(
                 "| {} | {} |",
                 scheme.name,
-                errors.iter().map(|error| format!("{error:.2e}")).collect::<Vec<_>>().join(" | ")
+                errors
+                    .iter()
+                    .map(|error| format!("{error:.2e}"))
+                    .collect::<Vec<_>>()
+                    .join(" | ")
             );
-            chart = chart.with(&scheme.name, Style::Line, vec![EDGES.into_iter().zip(errors).collect()]);
+            chart = chart.with(
+                &scheme.name,
+                Style::Line,
+                vec![EDGES.into_iter().zip(errors).collect()],
+            );
         }
         charts.push(chart);
     }

@@ -43,7 +43,9 @@ pub struct BenchFlags {
 
 pub fn bench(console: &mut Console, subject: Subject, flags: &BenchFlags) -> Result<Outcome> {
     let subject = flags.overrides.apply_to(subject)?;
-    let Some(order) = flags.series else { return bench_kernels(console, &subject, flags.json) };
+    let Some(order) = flags.series else {
+        return bench_kernels(console, &subject, flags.json);
+    };
     let model = subject.model();
     let series = || {
         let parsed = Model::with_overrides(&model.file, &model.text, model.overrides.clone())?;
@@ -51,8 +53,15 @@ pub fn bench(console: &mut Console, subject: Subject, flags: &BenchFlags) -> Res
     };
     series()?;
     let time = 1e3 * best_time(|| drop(black_box(series())));
-    let text = format!("{}: the series of order {order} takes {time:.2} ms\n", model.name());
-    console.print(if flags.json { wording::json(&json!({ "series_ms": time })) } else { text })?;
+    let text = format!(
+        "{}: the series of order {order} takes {time:.2} ms\n",
+        model.name()
+    );
+    console.print(if flags.json {
+        wording::json(&json!({ "series_ms": time }))
+    } else {
+        text
+    })?;
     Ok(Outcome::Done)
 }
 
@@ -63,27 +72,42 @@ fn bench_kernels(console: &mut Console, subject: &Subject, as_json: bool) -> Res
     };
     let compile = || -> Result<(Tape, Single, Batch)> {
         let tape = match subject {
-            Subject::Model(model) => {
-                Sampled::new(&Model::with_overrides(&model.file, &text, model.overrides.clone())?)?.jacobian_tape(0)?
-            }
+            Subject::Model(model) => Sampled::new(&Model::with_overrides(
+                &model.file,
+                &text,
+                model.overrides.clone(),
+            )?)?
+            .jacobian_tape(0)?,
             Subject::Controller(_) => Controller::parse("", &text)?.control_tape(false),
         };
-        Ok((tape.clone(), Single::new(tape.clone())?, Batch::new(tape, Vectors::widest())?))
+        Ok((
+            tape.clone(),
+            Single::new(tape.clone())?,
+            Batch::new(tape, Vectors::widest())?,
+        ))
     };
     let (tape, single, _) = compile().map_err(|error| subject.model().locate(error))?;
     let compile_ms = 1e3 * best_time(|| drop(black_box(compile())));
 
     let points = subject.typical_points(POINTS);
-    let (rows, mut outputs) = (points.rows().flatten().collect::<Vec<f64>>(), vec![0.0; tape.outputs.len()]);
+    let (rows, mut outputs) = (
+        points.rows().flatten().collect::<Vec<f64>>(),
+        vec![0.0; tape.outputs.len()],
+    );
     let per_point = |seconds: f64| 1e9 * seconds / POINTS as f64;
     let single_ns = per_point(best_time(|| {
-        rows.chunks_exact(tape.inputs).for_each(|row| single.run(black_box(row), &mut outputs))
+        rows.chunks_exact(tape.inputs)
+            .for_each(|row| single.run(black_box(row), &mut outputs))
     }));
     let (mut results, mut paths) = (Points::blank(tape.outputs.len(), POINTS), Vec::new());
     for vectors in Vectors::available() {
         let batch = Batch::new(tape.clone(), vectors)?;
-        paths
-            .push((vectors.name(), per_point(best_time(|| batch.run(black_box(points.lanes()), results.lanes_mut())))));
+        paths.push((
+            vectors.name(),
+            per_point(best_time(|| {
+                batch.run(black_box(points.lanes()), results.lanes_mut())
+            })),
+        ));
     }
     let (widest, batch_ns) = paths[paths.len() - 1];
     console.print(if as_json {

@@ -50,28 +50,35 @@ pub struct ExportFlags {
 pub fn eval(console: &mut Console, subject: Subject, flags: &EvalFlags) -> Result<Outcome> {
     let subject = flags.overrides.apply_to(subject)?;
     if flags.jacobian && matches!(subject, Subject::Controller(_)) {
-        return Err(fault!(Options, "--jacobian is for a model, and this is a controller"));
+        return Err(fault!(
+            Options,
+            "--jacobian is for a model, and this is a controller"
+        ));
     }
     let evaluator = Evaluator::new(&subject, flags.jacobian)?;
     let warnings = match &flags.points {
-        Some(path) if path.as_os_str() == "-" => {
-            evaluator.table(std::io::stdin(), "standard input", console.out, &console.stop)?
-        }
+        Some(path) if path.as_os_str() == "-" => evaluator.table(
+            std::io::stdin(),
+            "standard input",
+            console.out,
+            &console.stop,
+        )?,
         Some(path) => {
-            let file =
-                fs::File::open(path).map_err(|cause| Error::io(format_args!("read {}", path.display()), &cause))?;
+            let file = fs::File::open(path)
+                .map_err(|cause| Error::io(format_args!("read {}", path.display()), &cause))?;
             evaluator.table(file, &path.to_string_lossy(), console.out, &console.stop)?
         }
         None => {
             let names = evaluator.reads;
-            let values = assignments(flags.at.as_deref().unwrap_or_default(), names)?.into_iter().zip(names).map(
-                |(value, name)| {
+            let values = assignments(flags.at.as_deref().unwrap_or_default(), names)?
+                .into_iter()
+                .zip(names)
+                .map(|(value, name)| {
                     value.ok_or_else(|| {
                         fault!(Data, "the point has no value for `{name}`")
                             .advise(format!("give each of {}", wording::join(names)))
                     })
-                },
-            );
+                });
             evaluator.one_point(&values.collect::<Result<Vec<_>>>()?, console.out)?
         }
     };
@@ -81,20 +88,37 @@ pub fn eval(console: &mut Console, subject: Subject, flags: &EvalFlags) -> Resul
 
 pub fn export(console: &mut Console, subject: Subject, flags: &ExportFlags) -> Result<Outcome> {
     if flags.target.is_some() && flags.to != Language::Object {
-        return Err(fault!(Options, "--target is for `--to object`; source code serves every target"));
+        return Err(fault!(
+            Options,
+            "--target is for `--to object`; source code serves every target"
+        ));
     }
     let subject = flags.overrides.apply_to(subject)?;
     let export = Export::new(&subject, flags.name.as_deref(), flags.f32)?;
-    let (files, accuracy) = (export.files(flags.to, flags.target.as_deref())?, export.accuracy()?);
-    fs::create_dir_all(&flags.out)
-        .map_err(|cause| Error::io(format_args!("make the folder {}", flags.out.display()), &cause))?;
+    let (files, accuracy) = (
+        export.files(flags.to, flags.target.as_deref())?,
+        export.accuracy()?,
+    );
+    fs::create_dir_all(&flags.out).map_err(|cause| {
+        Error::io(
+            format_args!("make the folder {}", flags.out.display()),
+            &cause,
+        )
+    })?;
     // Every file is on disk before any is replaced, so a full disk cannot leave a source with another's header.
-    let staged = files.iter().map(|(name, contents)| Staged::new(&flags.out.join(name), contents));
+    let staged = files
+        .iter()
+        .map(|(name, contents)| Staged::new(&flags.out.join(name), contents));
     let staged = staged.collect::<Result<Vec<_>>>()?;
-    for path in
-        files.iter().map(|(name, _)| flags.out.join(name)).filter(|path| path.extension().is_some_and(|it| it != "o"))
+    for path in files
+        .iter()
+        .map(|(name, _)| flags.out.join(name))
+        .filter(|path| path.extension().is_some_and(|it| it != "o"))
     {
-        if let Some(old) = fs::read(&path).ok().filter(|old| !String::from_utf8_lossy(old).contains(&export.title())) {
+        if let Some(old) = fs::read(&path)
+            .ok()
+            .filter(|old| !String::from_utf8_lossy(old).contains(&export.title()))
+        {
             crate::files::replace(&path.with_added_extension("bak"), &old)?;
             console.remark(
                 "note",
@@ -106,8 +130,14 @@ pub fn export(console: &mut Console, subject: Subject, flags: &ExportFlags) -> R
         }
     }
     staged.into_iter().try_for_each(Staged::commit)?;
-    let paths = files.iter().map(|(name, _)| flags.out.join(name).display().to_string());
-    console.line(format_args!("wrote {}\naccuracy: {}", wording::join(paths), accuracy.summary))?;
+    let paths = files
+        .iter()
+        .map(|(name, _)| flags.out.join(name).display().to_string());
+    console.line(format_args!(
+        "wrote {}\naccuracy: {}",
+        wording::join(paths),
+        accuracy.summary
+    ))?;
     console.warn(accuracy.warning);
     if matches!(&subject, Subject::Controller(controller) if !controller.record.converged) {
         console.warn(["this controller fell short of the box that was asked for; its banner gives the box that holds"]);

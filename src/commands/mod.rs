@@ -44,7 +44,10 @@ pub enum Outcome {
 
 impl Console<'_> {
     pub fn print(&mut self, text: impl Display) -> Result<()> {
-        let written = self.out.write_all(text.to_string().as_bytes()).and_then(|()| self.out.flush());
+        let written = self
+            .out
+            .write_all(text.to_string().as_bytes())
+            .and_then(|()| self.out.flush());
         written.map_err(|cause| Error::io("write the results", &cause))
     }
 
@@ -54,12 +57,18 @@ impl Console<'_> {
 
     /// A message that cannot be shown must not stop the work, so failures to write it are ignored.
     pub fn remark(&mut self, label: &str, text: impl Display) {
-        let (start, end) = if self.color { ("\x1b[33m", "\x1b[0m") } else { ("", "") };
+        let (start, end) = if self.color {
+            ("\x1b[33m", "\x1b[0m")
+        } else {
+            ("", "")
+        };
         let _ = writeln!(self.err, "{start}{label}:{end} {text}");
     }
 
     pub fn warn(&mut self, warnings: impl IntoIterator<Item = impl Display>) {
-        warnings.into_iter().for_each(|warning| self.remark("warning", warning));
+        warnings
+            .into_iter()
+            .for_each(|warning| self.remark("warning", warning));
     }
 
     pub fn report(&mut self, error: &Error) {
@@ -79,8 +88,12 @@ impl Overrides {
         if self.settings.is_empty() {
             return Ok(model.clone());
         }
-        Model::with_overrides(&model.file, &model.text, self.after(&model.overrides))
-            .map(|changed| Model { name: model.name.clone(), ..changed })
+        Model::with_overrides(&model.file, &model.text, self.after(&model.overrides)).map(
+            |changed| Model {
+                name: model.name.clone(),
+                ..changed
+            },
+        )
     }
 
     pub fn is_empty(&self) -> bool {
@@ -88,7 +101,8 @@ impl Overrides {
     }
 
     fn after(&self, earlier: &[(String, f64)]) -> Vec<(String, f64)> {
-        let latest: std::collections::BTreeMap<String, f64> = earlier.iter().chain(&self.settings).cloned().collect();
+        let latest: std::collections::BTreeMap<String, f64> =
+            earlier.iter().chain(&self.settings).cloned().collect();
         latest.into_iter().collect()
     }
 
@@ -109,15 +123,29 @@ impl Overrides {
 
 /// `NAME.ending` in the current folder, whatever the plant is called.
 fn default_path(model: &Model, ending: &str) -> PathBuf {
-    format!("{}.{ending}", model.name().replace(|c: char| c.is_control() || "/\\:".contains(c), "_")).into()
+    format!(
+        "{}.{ending}",
+        model
+            .name()
+            .replace(|c: char| c.is_control() || "/\\:".contains(c), "_")
+    )
+    .into()
 }
 
 /// Refuses to write a plot or a page over a controller or a model, or under the name of another format.
 pub fn check_picture_target(path: &Path, model: &Model) -> Result<()> {
-    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    let extension = path
+        .extension()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .to_lowercase();
     if ["json", "png", "jpg", "jpeg", "pdf"].contains(&&*extension) {
-        return Err(fault!(Options, "{} would not be a {extension} file", path.display())
-            .advise("plots are SVG, and reports are HTML"));
+        return Err(fault!(
+            Options,
+            "{} would not be a {extension} file",
+            path.display()
+        )
+        .advise("plots are SVG, and reports are HTML"));
     }
     check_target(path, model)
 }
@@ -126,8 +154,18 @@ pub fn check_picture_target(path: &Path, model: &Model) -> Result<()> {
 fn check_target(path: &Path, model: &Model) -> Result<()> {
     let is_source = std::fs::canonicalize(path)
         .is_ok_and(|path| std::fs::canonicalize(&model.file).is_ok_and(|source| source == path));
-    if is_source || (path.exists() && path.extension().is_some_and(|extension| extension == "plant")) {
-        return Err(fault!(Io, "{} is a model, and would be overwritten", path.display()).advise("choose another file"));
+    if is_source
+        || (path.exists()
+            && path
+                .extension()
+                .is_some_and(|extension| extension == "plant"))
+    {
+        return Err(fault!(
+            Io,
+            "{} is a model, and would be overwritten",
+            path.display()
+        )
+        .advise("choose another file"));
     }
     crate::files::check_writable(path)
 }

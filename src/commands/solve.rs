@@ -89,8 +89,14 @@ pub fn solve(
     always_write: bool,
 ) -> Result<(Outcome, Controller)> {
     let model = &flags.overrides.apply(model)?;
-    let mut options = SolveOptions { stop: console.stop.clone(), ..flags.options()? };
-    let path = flags.out.clone().or_else(|| always_write.then(|| default_path(model, "controller.json")));
+    let mut options = SolveOptions {
+        stop: console.stop.clone(),
+        ..flags.options()?
+    };
+    let path = flags
+        .out
+        .clone()
+        .or_else(|| always_write.then(|| default_path(model, "controller.json")));
     path.iter().try_for_each(|path| check_target(path, model))?;
     let bar = console.progress.then(|| show_progress(&mut options, model));
     let solution = crate::solve::solve(model, &options);
@@ -100,9 +106,13 @@ pub fn solve(
     match &path {
         Some(path) if solution.converged => solution.controller.save(path)?,
         Some(path) => {
-            let backup = files::replace_with_backup(path, solution.controller.to_json().as_bytes())?;
+            let backup =
+                files::replace_with_backup(path, solution.controller.to_json().as_bytes())?;
             backup.iter().for_each(|backup| {
-                console.remark("note", format_args!("the previous controller is kept as {}", backup.display()))
+                console.remark(
+                    "note",
+                    format_args!("the previous controller is kept as {}", backup.display()),
+                )
             });
         }
         None => {}
@@ -112,8 +122,14 @@ pub fn solve(
     } else {
         as_text(&solution, path.as_deref())
     })?;
-    if let Some(cause) = solution.cause.as_ref().filter(|_| flags.json || !console.progress) {
-        console.warn([format!("the tolerance does not hold on the whole box; the likely cause: {cause}")]);
+    if let Some(cause) = solution
+        .cause
+        .as_ref()
+        .filter(|_| flags.json || !console.progress)
+    {
+        console.warn([format!(
+            "the tolerance does not hold on the whole box; the likely cause: {cause}"
+        )]);
     }
     let outcome = match () {
         () if console.stop.load(Ordering::Relaxed) => Outcome::Interrupted,
@@ -127,17 +143,23 @@ pub fn solve(
 fn show_progress(options: &mut SolveOptions, model: &Model) -> ProgressBar {
     let style = ProgressStyle::with_template("{spinner} [{bar:24}] {elapsed} {wide_msg}")
         .unwrap_or(ProgressStyle::default_bar());
-    let (bar, tolerance) =
-        (ProgressBar::new(100).with_style(style.progress_chars("=> ")), options.tolerance_for(model.state_count));
+    let (bar, tolerance) = (
+        ProgressBar::new(100).with_style(style.progress_chars("=> ")),
+        options.tolerance_for(model.state_count),
+    );
     bar.enable_steady_tick(Duration::from_millis(100));
     let shown = bar.clone();
     options.progress = Some(Arc::new(move |round: Round| {
         let residual = round.residual.unwrap_or(f64::INFINITY);
         shown.set_position(
-            (50.0 * round.share * (1.0 + (residual.ln() / tolerance.min(0.1).ln()).clamp(0.0, 1.0))) as u64,
+            (50.0 * round.share * (1.0 + (residual.ln() / tolerance.min(0.1).ln()).clamp(0.0, 1.0)))
+                as u64,
         );
         let [residual, tolerance] = [residual, tolerance].map(wording::magnitude);
-        shown.set_message(format!("box {:.0}%, residual {residual}, goal {tolerance}", (100.0 * round.share).floor()));
+        shown.set_message(format!(
+            "box {:.0}%, residual {residual}, goal {tolerance}",
+            (100.0 * round.share).floor()
+        ));
     }));
     bar
 }
@@ -163,10 +185,20 @@ fn as_json(solution: &Solution, path: Option<&Path>) -> String {
 }
 
 fn as_text(solution: &Solution, path: Option<&Path>) -> String {
-    let (controller, size) = (&solution.controller, |value: Option<f64>| wording::magnitude(value.unwrap_or(f64::NAN)));
+    let (controller, size) = (&solution.controller, |value: Option<f64>| {
+        wording::magnitude(value.unwrap_or(f64::NAN))
+    });
     let (record, model) = (&controller.record, &controller.model);
-    let residual = format!("{} (tolerance {})", size(solution.residual), size(Some(solution.tolerance)));
-    let whole = format!("{}; the linear controller's is {}", size(record.full_residual), size(record.linear_residual));
+    let residual = format!(
+        "{} (tolerance {})",
+        size(solution.residual),
+        size(Some(solution.tolerance))
+    );
+    let whole = format!(
+        "{}; the linear controller's is {}",
+        size(record.full_residual),
+        size(record.linear_residual)
+    );
     let rows = [
         ("likely cause", solution.cause.clone()),
         (
@@ -175,18 +207,44 @@ fn as_text(solution: &Solution, path: Option<&Path>) -> String {
                 solution
                     .region
                     .as_ref()
-                    .map_or("none: the tolerance holds nowhere".into(), |it| wording::ranges(model.states(), it)),
+                    .map_or("none: the tolerance holds nowhere".into(), |it| {
+                        wording::ranges(model.states(), it)
+                    }),
             ),
         ),
         ("residual", solution.residual.map(|_| residual)),
-        ("linear", solution.converged.then(|| format!("{} with the same poles", size(record.linear_residual)))),
+        (
+            "linear",
+            solution
+                .converged
+                .then(|| format!("{} with the same poles", size(record.linear_residual))),
+        ),
         ("whole box", (!solution.converged).then_some(whole)),
-        ("error", solution.error.map(|error| format!("{} against `exact`", size(Some(error))))),
-        ("T", Some(format!("{}; {}", controller.transform.describe(), wording::count(solution.unknowns, "unknown")))),
+        (
+            "error",
+            solution
+                .error
+                .map(|error| format!("{} against `exact`", size(Some(error)))),
+        ),
+        (
+            "T",
+            Some(format!(
+                "{}; {}",
+                controller.transform.describe(),
+                wording::count(solution.unknowns, "unknown")
+            )),
+        ),
         ("controller", path.map(|path| path.display().to_string())),
     ];
-    let rows: Vec<[String; 2]> = rows.into_iter().filter_map(|(label, text)| Some([label.into(), text?])).collect();
-    let verdict = if solution.converged { "converged" } else { "fell short of the whole box" };
+    let rows: Vec<[String; 2]> = rows
+        .into_iter()
+        .filter_map(|(label, text)| Some([label.into(), text?]))
+        .collect();
+    let verdict = if solution.converged {
+        "converged"
+    } else {
+        "fell short of the whole box"
+    };
     format!(
         "{}: {verdict} in {:.2} s, {}\n{}",
         model.name(),

@@ -55,7 +55,10 @@ impl<'a> ClosedLoop<'a> {
             }
             let step = [&orbits.point[..n], &orbits.point[n..], &orbits.z]
                 .map(|part| part.iter().map(|lanes| lanes.0[0]).collect::<Vec<_>>());
-            step.iter().flatten().all(|value| value.is_finite()).then_some(step)
+            step.iter()
+                .flatten()
+                .all(|value| value.is_finite())
+                .then_some(step)
         })
     }
 
@@ -75,15 +78,25 @@ impl Orbits<'_> {
     }
 
     fn control(&mut self) {
-        let ClosedLoop { law, transform, clips, .. } = self.system;
+        let ClosedLoop {
+            law,
+            transform,
+            clips,
+            ..
+        } = self.system;
         let (x, u) = self.point.split_at_mut(self.z.len());
         transform.apply(x, &mut self.z, &mut self.workspace);
         with_widest_vectors(
             #[inline(always)]
             || {
                 for (input, u) in u.iter_mut().enumerate() {
-                    let [low, high] = if clips { law.limits[input] } else { [f64::NEG_INFINITY, f64::INFINITY] };
-                    let wanted = Lanes::splat(law.u0[input]) - Lanes::ZERO.plus_weighted(&law.c[input], &self.z);
+                    let [low, high] = if clips {
+                        law.limits[input]
+                    } else {
+                        [f64::NEG_INFINITY, f64::INFINITY]
+                    };
+                    let wanted = Lanes::splat(law.u0[input])
+                        - Lanes::ZERO.plus_weighted(&law.c[input], &self.z);
                     *u = wanted.map(|value| value.clamp(low, high));
                 }
             },
@@ -100,7 +113,8 @@ impl Orbits<'_> {
             #[inline(always)]
             || {
                 for (state, row) in self.system.law.a.iter().enumerate() {
-                    self.mismatch[state] = self.z[state] - Lanes::ZERO.plus_weighted(row, &self.next);
+                    self.mismatch[state] =
+                        self.z[state] - Lanes::ZERO.plus_weighted(row, &self.next);
                 }
                 let mut residual = Lanes::ZERO;
                 for row in &self.weights {

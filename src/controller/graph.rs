@@ -46,7 +46,11 @@ fn accumulate(
 ) {
     for index in 0..weights.first().map_or(0, Vec::len) {
         let value = value(graph, index);
-        for (sum, row) in sums.iter_mut().zip(weights).filter(|(_, row)| row[index] != 0.0) {
+        for (sum, row) in sums
+            .iter_mut()
+            .zip(weights)
+            .filter(|(_, row)| row[index] != 0.0)
+        {
             let term = graph.scale(row[index], value);
             *sum = graph.add(*sum, term);
         }
@@ -65,13 +69,27 @@ impl Controller {
         let scaled: Vec<Expr> = scaled.collect();
         let mut values = scaled.clone();
         for layer in &transform.hidden {
-            let mut sums: Vec<Expr> = layer.biases.iter().map(|&bias| graph.constant(bias)).collect();
-            accumulate(&mut graph, &mut sums, &layer.weights, |_, index| values[index]);
-            values = sums.into_iter().map(|sum| transform.activation.apply_on(&mut graph, sum)).collect();
+            let mut sums: Vec<Expr> = layer
+                .biases
+                .iter()
+                .map(|&bias| graph.constant(bias))
+                .collect();
+            accumulate(&mut graph, &mut sums, &layer.weights, |_, index| {
+                values[index]
+            });
+            values = sums
+                .into_iter()
+                .map(|sum| transform.activation.apply_on(&mut graph, sum))
+                .collect();
         }
-        let (mut z, mut terms, monomials) =
-            (vec![graph.constant(0.0); n], vec![graph.constant(1.0)], Monomials::new(n, transform.order));
-        accumulate(&mut graph, &mut z, &transform.output, |_, index| values[index]);
+        let (mut z, mut terms, monomials) = (
+            vec![graph.constant(0.0); n],
+            vec![graph.constant(1.0)],
+            Monomials::new(n, transform.order),
+        );
+        accumulate(&mut graph, &mut z, &transform.output, |_, index| {
+            values[index]
+        });
         accumulate(&mut graph, &mut z, &transform.polynomial, |graph, index| {
             let (parent, variable) = monomials.factors[index];
             if index > 0 {
@@ -79,8 +97,15 @@ impl Controller {
             }
             terms[index]
         });
-        let mut u: Vec<Expr> = self.law.u0.iter().map(|&value| graph.constant(value)).collect();
-        accumulate(&mut graph, &mut u, &self.law.c, |graph, index| graph.neg(z[index]));
+        let mut u: Vec<Expr> = self
+            .law
+            .u0
+            .iter()
+            .map(|&value| graph.constant(value))
+            .collect();
+        accumulate(&mut graph, &mut u, &self.law.c, |graph, index| {
+            graph.neg(z[index])
+        });
         (graph, [x, z, u])
     }
 
@@ -94,7 +119,10 @@ impl Controller {
     pub(crate) fn control_tape(&self, with_z: bool) -> Tape {
         let (mut graph, [x, z, wanted]) = self.graph();
         let (mut flags, mut probe) = (graph.constant(0.0), graph.constant(0.0));
-        for (values, ranges, flag) in [(&x, &self.record.envelope, OUTSIDE), (&wanted, &self.law.limits, CLIPPED)] {
+        for (values, ranges, flag) in [
+            (&x, &self.record.envelope, OUTSIDE),
+            (&wanted, &self.law.limits, CLIPPED),
+        ] {
             let (mut raised, flag) = (graph.constant(0.0), graph.constant(flag.into()));
             for (&value, range) in values.iter().zip(ranges) {
                 let [low, high] = range.map(|end| graph.constant(end));
@@ -109,8 +137,11 @@ impl Controller {
             let zero_if_finite = graph.sub(value, value);
             probe = graph.add(probe, zero_if_finite);
         }
-        let mut outputs: Vec<Expr> =
-            wanted.iter().zip(&self.law.limits).map(|(&u, &[low, high])| graph.clamp(u, low, high)).collect();
+        let mut outputs: Vec<Expr> = wanted
+            .iter()
+            .zip(&self.law.limits)
+            .map(|(&u, &[low, high])| graph.clamp(u, low, high))
+            .collect();
         outputs.extend(z.into_iter().filter(|_| with_z).chain([flags, probe]));
         Tape::new(&graph, x.len(), &outputs)
     }

@@ -34,26 +34,58 @@ pub fn matrix(rows: &[Vec<f64>]) -> DMatrix<f64> {
 impl Law {
     pub fn from_design(point: &OperatingPoint, design: &Design, region: Region) -> Result<Self> {
         let matrices = [&design.a, &design.c, &design.dt].map(rows);
-        let law = Self::new([point.x.clone(), point.u.clone()], [region, point.limits()], matrices)?;
-        Ok(Self { poles: design.closed_loop.clone(), ..law })
+        let law = Self::new(
+            [point.x.clone(), point.u.clone()],
+            [region, point.limits()],
+            matrices,
+        )?;
+        Ok(Self {
+            poles: design.closed_loop.clone(),
+            ..law
+        })
     }
 
     /// The shapes must already agree.
-    pub fn new([x0, u0]: [Vec<f64>; 2], [region, limits]: [Region; 2], [a, c, dt]: [Rows; 3]) -> Result<Self> {
-        let half_widths: Vec<f64> = region.iter().map(|[low, high]| (high - low) / 2.0).collect();
-        let from_scaled = matrix(&dt).map_with_location(|_, column, entry| entry * half_widths[column]);
-        let to_scaled =
-            from_scaled.clone().lu().try_inverse().filter(|inverse| inverse.iter().all(|entry| entry.is_finite()));
+    pub fn new(
+        [x0, u0]: [Vec<f64>; 2],
+        [region, limits]: [Region; 2],
+        [a, c, dt]: [Rows; 3],
+    ) -> Result<Self> {
+        let half_widths: Vec<f64> = region
+            .iter()
+            .map(|[low, high]| (high - low) / 2.0)
+            .collect();
+        let from_scaled =
+            matrix(&dt).map_with_location(|_, column, entry| entry * half_widths[column]);
+        let to_scaled = from_scaled
+            .clone()
+            .lu()
+            .try_inverse()
+            .filter(|inverse| inverse.iter().all(|entry| entry.is_finite()));
         let to_scaled = to_scaled.ok_or_else(|| fault!(Design, "dT is not invertible"))?;
         let poles = eigenvalues(&matrix(&a))?;
-        Ok(Self { x0, u0, region, limits, a, c, dt, poles, half_widths, to_scaled, from_scaled })
+        Ok(Self {
+            x0,
+            u0,
+            region,
+            limits,
+            a,
+            c,
+            dt,
+            poles,
+            half_widths,
+            to_scaled,
+            from_scaled,
+        })
     }
 
     /// u0 - c·z, clipped to the limits.
     pub fn input(&self, z: &[f64]) -> Vec<f64> {
         let feedback = |gains: &[f64]| gains.iter().zip(z).map(|(gain, z)| gain * z).sum::<f64>();
         (0..self.u0.len())
-            .map(|at| (self.u0[at] - feedback(&self.c[at])).clamp(self.limits[at][0], self.limits[at][1]))
+            .map(|at| {
+                (self.u0[at] - feedback(&self.c[at])).clamp(self.limits[at][0], self.limits[at][1])
+            })
             .collect()
     }
 
@@ -64,14 +96,20 @@ impl Law {
 
     /// A and c for deviations in half-widths.
     pub fn scaled(&self) -> (DMatrix<f64>, DMatrix<f64>) {
-        (&self.to_scaled * matrix(&self.a) * &self.from_scaled, matrix(&self.c) * &self.from_scaled)
+        (
+            &self.to_scaled * matrix(&self.a) * &self.from_scaled,
+            matrix(&self.c) * &self.from_scaled,
+        )
     }
 
     /// After about this many steps, the linear loop has taken the whole box to within `share` of its half-widths.
     pub fn horizon(&self, share: f64) -> Result<usize> {
         let mut powers = vec![self.scaled().0];
         let is_small = |power: &DMatrix<f64>| power.row_iter().all(|row| row.lp_norm(1) < share);
-        while let Some(last) = powers.last().filter(|last| !is_small(last) && powers.len() < 20) {
+        while let Some(last) = powers
+            .last()
+            .filter(|last| !is_small(last) && powers.len() < 20)
+        {
             powers.push(last * last);
         }
         let (mut steps, mut reached) = (1, DMatrix::identity(self.x0.len(), self.x0.len()));

@@ -82,14 +82,21 @@ impl Controller {
                 x.len()
             ));
         }
-        Ok(self.transform.apply_all(&Points::from_rows(x.len(), [x])).point(0))
+        Ok(self
+            .transform
+            .apply_all(&Points::from_rows(x.len(), [x]))
+            .point(0))
     }
 
     /// The inputs at state `x`, clipped to their limits. It is an error if T(x) is not finite.
     pub fn control(&self, x: &[f64]) -> Result<Vec<f64>> {
         let z = self.transform(x)?;
         if !z.iter().all(|value| value.is_finite()) {
-            return Err(fault!(Data, "T is not finite at {}", wording::point(self.model.states(), x)));
+            return Err(fault!(
+                Data,
+                "T is not finite at {}",
+                wording::point(self.model.states(), x)
+            ));
         }
         Ok(self.law.input(&z))
     }

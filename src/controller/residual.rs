@@ -35,11 +35,17 @@ pub struct Measurement {
 impl Measurement {
     /// Infinite if any point failed.
     pub fn residual(&self) -> f64 {
-        self.peaks.first().map_or(f64::INFINITY, |peak| peak.residual)
+        self.peaks
+            .first()
+            .map_or(f64::INFINITY, |peak| peak.residual)
     }
 
     fn absorb(mut self, other: Self) -> Self {
-        let ranges = self.bounds.iter_mut().chain(&mut self.inputs).zip(other.bounds.iter().chain(&other.inputs));
+        let ranges = self
+            .bounds
+            .iter_mut()
+            .chain(&mut self.inputs)
+            .zip(other.bounds.iter().chain(&other.inputs));
         ranges.for_each(|(range, other)| *range = [range[0].min(other[0]), range[1].max(other[1])]);
         self.peaks.extend(other.peaks);
         self
@@ -58,12 +64,20 @@ impl ClosedLoop<'_> {
     }
 
     fn measure_in_order(self, starts: &Points, horizon: usize) -> Measurement {
-        let blocks = (0..starts.blocks())
-            .into_par_iter()
-            .map_init(|| self.orbits(), |orbits, block| follow(orbits, starts, block, horizon));
+        let blocks = (0..starts.blocks()).into_par_iter().map_init(
+            || self.orbits(),
+            |orbits, block| follow(orbits, starts, block, horizon),
+        );
         let at = |values: &[f64]| values.iter().map(|&value| [value; 2]).collect();
-        let at_rest = Measurement { peaks: Vec::new(), bounds: at(&self.law.x0), inputs: at(&self.law.u0) };
-        blocks.collect::<Vec<_>>().into_iter().fold(at_rest, Measurement::absorb)
+        let at_rest = Measurement {
+            peaks: Vec::new(),
+            bounds: at(&self.law.x0),
+            inputs: at(&self.law.u0),
+        };
+        blocks
+            .collect::<Vec<_>>()
+            .into_iter()
+            .fold(at_rest, Measurement::absorb)
     }
 
     /// As near to the true maximum over `region` as `count` starts, and a search around the worst of them, can come.
@@ -81,9 +95,12 @@ impl ClosedLoop<'_> {
             return all;
         }
         // Half are the very worst. The others come from further down, and so from other hills.
-        let ranks =
-            (0..CLIMBERS).map(|rank| rank + rank.saturating_sub(CLIMBERS / 2).pow(2) * count / (CLIMBERS * CLIMBERS));
-        let mut climbers: Vec<Peak> = ranks.filter_map(|rank| all.peaks.get(rank).cloned()).collect();
+        let ranks = (0..CLIMBERS).map(|rank| {
+            rank + rank.saturating_sub(CLIMBERS / 2).pow(2) * count / (CLIMBERS * CLIMBERS)
+        });
+        let mut climbers: Vec<Peak> = ranks
+            .filter_map(|rank| all.peaks.get(rank).cloned())
+            .collect();
         // The climbers' orbits are followed only until well after the latest of their peaks.
         let horizon = horizon.min(2 * climbers.iter().map(|peak| peak.step).max().unwrap_or(0) + 4);
         let rounds = (count / CLIMBERS / 2).max(4);
@@ -91,11 +108,15 @@ impl ClosedLoop<'_> {
             let stride = 0.4 * 0.02f64.powf(round as f64 / rounds as f64);
             let trials = Points::from_rows(
                 region.len(),
-                climbers.iter().map(|peak| nearby(&peak.start, region, stride, random)),
+                climbers
+                    .iter()
+                    .map(|peak| nearby(&peak.start, region, stride, random)),
             );
             let mut found = self.measure_in_order(&trials, horizon);
-            for (climber, trial) in
-                climbers.iter_mut().zip(found.peaks.drain(..)).filter(|(old, new)| new.residual > old.residual)
+            for (climber, trial) in climbers
+                .iter_mut()
+                .zip(found.peaks.drain(..))
+                .filter(|(old, new)| new.residual > old.residual)
             {
                 *climber = trial;
             }
@@ -126,9 +147,15 @@ fn nearby(start: &[f64], region: &[[f64; 2]], stride: f64, random: &mut Rng) -> 
 fn follow(orbits: &mut Orbits, starts: &Points, block: usize, horizon: usize) -> Measurement {
     orbits.start(starts.block(block));
     let (n, first_distance) = (starts.width(), orbits.distance());
-    let reach = first_distance.0[..starts.filled(block)].iter().fold(0.0, |a: f64, &b| a.max(b));
+    let reach = first_distance.0[..starts.filled(block)]
+        .iter()
+        .fold(0.0, |a: f64, &b| a.max(b));
     let mut ranges: Vec<[Lanes; 2]> = orbits.point.iter().map(|&lanes| [lanes; 2]).collect();
-    let (mut worst, mut places, mut before) = (Lanes::splat(-1.0), orbits.state().to_vec(), orbits.state().to_vec());
+    let (mut worst, mut places, mut before) = (
+        Lanes::splat(-1.0),
+        orbits.state().to_vec(),
+        orbits.state().to_vec(),
+    );
     let mut steps = [0; LANES];
     for step in 0..horizon {
         before.copy_from_slice(orbits.state());
@@ -137,7 +164,10 @@ fn follow(orbits: &mut Orbits, starts: &Points, block: usize, horizon: usize) ->
         for (lane, peak_step) in steps.iter_mut().enumerate() {
             if residual.0[lane] > worst.0[lane] {
                 (worst.0[lane], *peak_step) = (residual.0[lane], step);
-                places.iter_mut().zip(&before).for_each(|(place, before)| place.0[lane] = before.0[lane]);
+                places
+                    .iter_mut()
+                    .zip(&before)
+                    .for_each(|(place, before)| place.0[lane] = before.0[lane]);
             }
             let has_faded = !block.is_multiple_of(4)
                 && distance.0[lane] < FADED.0 * reach
@@ -159,8 +189,15 @@ fn follow(orbits: &mut Orbits, starts: &Points, block: usize, horizon: usize) ->
         step: steps[lane],
     };
     let range = |[low, high]: [Lanes; 2]| {
-        [low.0.into_iter().fold(f64::NAN, f64::min), high.0.into_iter().fold(f64::NAN, f64::max)]
+        [
+            low.0.into_iter().fold(f64::NAN, f64::min),
+            high.0.into_iter().fold(f64::NAN, f64::max),
+        ]
     };
     let mut bounds: Region = ranges.into_iter().map(range).collect();
-    Measurement { peaks: (0..starts.filled(block)).map(peak).collect(), inputs: bounds.split_off(n), bounds }
+    Measurement {
+        peaks: (0..starts.filled(block)).map(peak).collect(),
+        inputs: bounds.split_off(n),
+        bounds,
+    }
 }

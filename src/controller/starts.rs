@@ -7,21 +7,48 @@ use crate::kernel::Points;
 
 /// The box scaled toward `center` by one factor.
 pub fn shrink(region: &[[f64; 2]], center: &[f64], share: f64) -> Region {
-    let end = |end: f64, center: f64| if share == 1.0 { end } else { center + share * (end - center) };
-    region.iter().zip(center).map(|(ends, &center)| ends.map(|it| end(it, center))).collect()
+    let end = |end: f64, center: f64| {
+        if share == 1.0 {
+            end
+        } else {
+            center + share * (end - center)
+        }
+    };
+    region
+        .iter()
+        .zip(center)
+        .map(|(ends, &center)| ends.map(|it| end(it, center)))
+        .collect()
 }
 
 fn along([low, high]: [f64; 2], share: f64) -> f64 {
-    if share >= 1.0 { high } else { low + share * (high - low) }
+    if share >= 1.0 {
+        high
+    } else {
+        low + share * (high - low)
+    }
 }
 
 /// Every corner if there are at most `most`, or else that many at random.
 fn corners(region: &[[f64; 2]], most: usize, random: &mut Rng) -> Points {
-    let all = 1usize.checked_shl(region.len() as u32).filter(|&all| all <= most);
+    let all = 1usize
+        .checked_shl(region.len() as u32)
+        .filter(|&all| all <= most);
     let mut points = Points::new(region.len());
     for corner in 0..all.unwrap_or(most) {
-        let side = |axis: usize| if all.is_some() { corner >> axis & 1 } else { random.usize(..2) };
-        points.push((0..region.len()).map(side).zip(region).map(|(side, ends)| ends[side]));
+        let side = |axis: usize| {
+            if all.is_some() {
+                corner >> axis & 1
+            } else {
+                random.usize(..2)
+            }
+        };
+        points.push(
+            (0..region.len())
+                .map(side)
+                .zip(region)
+                .map(|(side, ends)| ends[side]),
+        );
     }
     points
 }
@@ -44,7 +71,12 @@ pub fn grid(region: &[[f64; 2]], side: usize) -> Points {
     let mut points = Points::new(region.len());
     for index in 0..side.pow(region.len() as u32) {
         let share = |axis: usize| (index / side.pow(axis as u32) % side) as f64 / (side - 1) as f64;
-        points.push(region.iter().enumerate().map(|(axis, &ends)| along(ends, share(axis))));
+        points.push(
+            region
+                .iter()
+                .enumerate()
+                .map(|(axis, &ends)| along(ends, share(axis))),
+        );
     }
     points
 }

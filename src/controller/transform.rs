@@ -98,7 +98,11 @@ impl Activation {
     /// The slope is `constant + value·(linear - value)`, with these two coefficients.
     #[inline(always)]
     pub fn slope_terms(self) -> (f64, f64) {
-        if self == Self::Tanh { (1.0, 0.0) } else { (0.0, 1.0) }
+        if self == Self::Tanh {
+            (1.0, 0.0)
+        } else {
+            (0.0, 1.0)
+        }
     }
 }
 
@@ -115,7 +119,9 @@ const RUN: usize = 64;
 impl Workspace {
     pub fn new(transform: &Transform) -> Self {
         let monomials = Monomials::new(transform.center.len(), transform.order);
-        let widths = [transform.center.len()].into_iter().chain(transform.widths());
+        let widths = [transform.center.len()]
+            .into_iter()
+            .chain(transform.widths());
         Self {
             terms: vec![Lanes::splat(1.0); monomials.len()],
             monomials,
@@ -140,7 +146,9 @@ impl Transform {
             center: center.to_vec(),
             gain: scales.iter().map(|scale| 1.0 / scale).collect(),
             order,
-            polynomial: (0..n).map(|row| (0..terms).map(|term| f64::from(term == 1 + row)).collect()).collect(),
+            polynomial: (0..n)
+                .map(|row| (0..terms).map(|term| f64::from(term == 1 + row)).collect())
+                .collect(),
             activation: Activation::Tanh,
             hidden: Vec::new(),
             output: vec![Vec::new(); n],
@@ -149,15 +157,26 @@ impl Transform {
 
     /// `map·T`.
     pub fn mapped(&self, map: &DMatrix<f64>) -> Self {
-        let [polynomial, output] = [&self.polynomial, &self.output].map(|weights| rows(&(map * matrix(weights))));
-        Self { polynomial, output, ..self.clone() }
+        let [polynomial, output] =
+            [&self.polynomial, &self.output].map(|weights| rows(&(map * matrix(weights))));
+        Self {
+            polynomial,
+            output,
+            ..self.clone()
+        }
     }
 
     /// The same with the polynomial cut to a lower order, or filled with zeros to a higher one.
     pub fn with_order(&self, order: usize) -> Self {
         let mut polynomial = self.polynomial.clone();
-        polynomial.iter_mut().for_each(|row| row.resize(Monomials::count(self.center.len(), order), 0.0));
-        Self { order, polynomial, ..self.clone() }
+        polynomial
+            .iter_mut()
+            .for_each(|row| row.resize(Monomials::count(self.center.len(), order), 0.0));
+        Self {
+            order,
+            polynomial,
+            ..self.clone()
+        }
     }
 
     pub fn widths(&self) -> impl Iterator<Item = usize> {
@@ -166,12 +185,18 @@ impl Transform {
 
     /// In words: "a polynomial of order 4 and 2 tanh layers of 8, 8".
     pub fn describe(&self) -> String {
-        let kind = if self.activation == Activation::Tanh { "tanh" } else { "sigmoid" };
+        let kind = if self.activation == Activation::Tanh {
+            "tanh"
+        } else {
+            "sigmoid"
+        };
         let widths: Vec<String> = self.widths().map(|width| width.to_string()).collect();
         match (self.order, widths.join("×")) {
             (order, widths) if widths.is_empty() => format!("a polynomial of order {order}"),
             (1, widths) => format!("a {kind} network of {widths} units"),
-            (order, widths) => format!("a polynomial of order {order} and a {kind} network of {widths} units"),
+            (order, widths) => {
+                format!("a polynomial of order {order} and a {kind} network of {widths} units")
+            }
         }
     }
 
@@ -195,7 +220,8 @@ impl Transform {
                     let run = start..workspace.terms.len().min(start + RUN);
                     workspace.fill_terms(run.clone());
                     for (z, coefficients) in z.iter_mut().zip(&self.polynomial) {
-                        *z = z.plus_sparse(&coefficients[run.clone()], &workspace.terms[run.clone()]);
+                        *z = z
+                            .plus_sparse(&coefficients[run.clone()], &workspace.terms[run.clone()]);
                     }
                 }
             },
@@ -212,13 +238,16 @@ impl Transform {
                 for (depth, layer) in self.hidden.iter().enumerate() {
                     let (before, after) = workspace.layers.split_at_mut(depth + 1);
                     for (unit, value) in after[0].iter_mut().enumerate() {
-                        *value = Lanes::splat(layer.biases[unit]).plus_weighted(&layer.weights[unit], &before[depth]);
+                        *value = Lanes::splat(layer.biases[unit])
+                            .plus_weighted(&layer.weights[unit], &before[depth]);
                     }
                     for value in &mut after[0] {
                         for part in value.0.as_chunks_mut::<16>().0 {
                             *part = match self.activation {
                                 Activation::Tanh => Activation::Tanh.apply_on(&mut Floats, *part),
-                                Activation::Sigmoid => Activation::Sigmoid.apply_on(&mut Floats, *part),
+                                Activation::Sigmoid => {
+                                    Activation::Sigmoid.apply_on(&mut Floats, *part)
+                                }
                             };
                         }
                     }

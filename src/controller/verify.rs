@@ -54,20 +54,42 @@ struct Fate {
 }
 
 impl Controller {
-    pub(crate) fn verify(&self, dynamics: &dyn Dynamics, region: &Region, stop: &AtomicBool) -> Result<Verification> {
+    pub(crate) fn verify(
+        &self,
+        dynamics: &dyn Dynamics,
+        region: &Region,
+        stop: &AtomicBool,
+    ) -> Result<Verification> {
         // A clipped input slows the loop, so it gets several times what the design needs.
-        let steps =
-            (8 * self.law.horizon(0.1)?).max(3 * self.law.horizon(REST).unwrap_or(limits::ORBIT_STEPS)).max(1000);
+        let steps = (8 * self.law.horizon(0.1)?)
+            .max(3 * self.law.horizon(REST).unwrap_or(limits::ORBIT_STEPS))
+            .max(1000);
         // No solve draws from this seed's stream, so these starts are unseen.
         let starts = scatter(region, STARTS, &mut fastrand::Rng::with_seed(0x7e51f1));
         // Distances are in half-widths of the box that the starts are from.
-        let half_widths = region.iter().map(|[low, high]| (high - low) / 2.0).collect();
-        let (law, linear) = (&Law { half_widths, ..self.law.clone() }, self.law.linear_transform());
+        let half_widths = region
+            .iter()
+            .map(|[low, high]| (high - low) / 2.0)
+            .collect();
+        let (law, linear) = (
+            &Law {
+                half_widths,
+                ..self.law.clone()
+            },
+            self.law.linear_transform(),
+        );
         let [controller, linear] = [&self.transform, &linear].map(|transform| {
-            let system = ClosedLoop { dynamics, law, transform, clips: true };
+            let system = ClosedLoop {
+                dynamics,
+                law,
+                transform,
+                clips: true,
+            };
             let blocks = (0..starts.blocks()).into_par_iter();
-            let fates = blocks
-                .map_init(|| system.orbits(), |orbits, block| self.fates(orbits, starts.block(block), steps, stop));
+            let fates = blocks.map_init(
+                || system.orbits(),
+                |orbits, block| self.fates(orbits, starts.block(block), steps, stop),
+            );
             self.summarize(&starts, &fates.collect::<Vec<_>>().concat())
         });
         dynamics.health()?;
@@ -105,19 +127,35 @@ impl Controller {
         let (mut quiet, enough) = ([0; LANES], 2 * starts.len() + 10);
         for step in (0..steps).take_while(|_| !stop.load(Ordering::Relaxed)) {
             let (distance, mut goes_on) = (orbits.distance(), false);
-            for (lane, fate) in fates.iter_mut().enumerate().filter(|(_, fate)| !fate.at_rest) {
-                quiet[lane] = if distance.0[lane] < REST { quiet[lane] + 1 } else { 0 };
+            for (lane, fate) in fates
+                .iter_mut()
+                .enumerate()
+                .filter(|(_, fate)| !fate.at_rest)
+            {
+                quiet[lane] = if distance.0[lane] < REST {
+                    quiet[lane] + 1
+                } else {
+                    0
+                };
                 fate.at_rest = quiet[lane] >= enough;
                 if fate.at_rest || distance.0[lane] > LOST {
                     orbits.abandon(lane);
                     continue;
                 }
                 goes_on = true;
-                fate.settled_after = if distance.0[lane] > SETTLED { step + 1 } else { fate.settled_after };
-                for ((peak, u), limits) in
-                    fate.peaks.iter_mut().zip(&orbits.point[starts.len()..]).zip(&self.law.limits)
+                fate.settled_after = if distance.0[lane] > SETTLED {
+                    step + 1
+                } else {
+                    fate.settled_after
+                };
+                for ((peak, u), limits) in fate
+                    .peaks
+                    .iter_mut()
+                    .zip(&orbits.point[starts.len()..])
+                    .zip(&self.law.limits)
                 {
-                    *peak = peak.max(u.0[lane].abs().min(f64::MAX) * f64::from(!u.0[lane].is_nan()));
+                    *peak =
+                        peak.max(u.0[lane].abs().min(f64::MAX) * f64::from(!u.0[lane].is_nan()));
                     fate.clipped |= limits.contains(&u.0[lane]);
                 }
             }
@@ -131,17 +169,28 @@ impl Controller {
 
     fn summarize(&self, starts: &Points, fates: &[Fate]) -> Trial {
         let share = |count: usize| count as f64 / fates.len() as f64;
-        let (resting, failing): (Vec<usize>, Vec<usize>) = (0..fates.len()).partition(|&start| fates[start].at_rest);
-        let slowest = resting.iter().copied().max_by_key(|&start| fates[start].settled_after);
-        let nearest_failure =
-            failing.iter().copied().min_by(|&a, &b| fates[a].first_distance.total_cmp(&fates[b].first_distance));
+        let (resting, failing): (Vec<usize>, Vec<usize>) =
+            (0..fates.len()).partition(|&start| fates[start].at_rest);
+        let slowest = resting
+            .iter()
+            .copied()
+            .max_by_key(|&start| fates[start].settled_after);
+        let nearest_failure = failing
+            .iter()
+            .copied()
+            .min_by(|&a, &b| fates[a].first_distance.total_cmp(&fates[b].first_distance));
         let period = self.model.sample.map_or(1.0, |sample| sample.period);
         Trial {
             share_at_rest: share(resting.len()),
             failures: failing.len(),
             settling_time: slowest.map(|start| period * fates[start].settled_after as f64),
             peak_input: (0..self.law.u0.len())
-                .map(|input| fates.iter().map(|fate| fate.peaks[input]).fold(0.0, f64::max))
+                .map(|input| {
+                    fates
+                        .iter()
+                        .map(|fate| fate.peaks[input])
+                        .fold(0.0, f64::max)
+                })
                 .collect(),
             share_clipped: share(fates.iter().filter(|fate| fate.clipped).count()),
             worst_start: starts.point(nearest_failure.or(slowest).unwrap_or_default()),

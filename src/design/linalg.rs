@@ -11,7 +11,10 @@ pub fn to_complex(matrix: &DMatrix<f64>) -> DMatrix<C64> {
 }
 
 pub fn rows(matrix: &DMatrix<f64>) -> Vec<Vec<f64>> {
-    matrix.row_iter().map(|row| row.iter().map(|entry| entry + 0.0).collect()).collect()
+    matrix
+        .row_iter()
+        .map(|row| row.iter().map(|entry| entry + 0.0).collect())
+        .collect()
 }
 
 /// The same map between variables that are measured in units of `from` and of `to`.
@@ -36,7 +39,9 @@ pub fn complex_schur(matrix: &DMatrix<f64>) -> Result<(DMatrix<C64>, DMatrix<C64
     for attempt in 0..8 {
         let mut basis = DMatrix::identity(n, n);
         if attempt > 0 {
-            let normal = DVector::from_fn(n, |_, _| C64::new(random.f64() - 0.5, random.f64() - 0.5)).normalize();
+            let normal =
+                DVector::from_fn(n, |_, _| C64::new(random.f64() - 0.5, random.f64() - 0.5))
+                    .normalize();
             basis -= &normal * normal.adjoint() * C64::from(2.0);
         }
         let turned = basis.adjoint() * &rest * &basis;
@@ -51,8 +56,11 @@ pub fn complex_schur(matrix: &DMatrix<f64>) -> Result<(DMatrix<C64>, DMatrix<C64
             }
         }
     }
-    Err(fault!(Design, "the eigenvalues of the linearized plant cannot be computed")
-        .advise("look for a wrong exponent or unit"))
+    Err(fault!(
+        Design,
+        "the eigenvalues of the linearized plant cannot be computed"
+    )
+    .advise("look for a wrong exponent or unit"))
 }
 
 /// Largest first, with exact conjugates side by side.
@@ -61,7 +69,12 @@ pub fn eigenvalues(matrix: &DMatrix<f64>) -> Result<Vec<C64>> {
     for group in coupled_groups(matrix) {
         let block = matrix.select_rows(&group).select_columns(&group);
         let scales = balancing(&block);
-        found.extend(complex_schur(&rescale(&block, &scales, &scales))?.1.diagonal().iter());
+        found.extend(
+            complex_schur(&rescale(&block, &scales, &scales))?
+                .1
+                .diagonal()
+                .iter(),
+        );
     }
     let mut values = Vec::new();
     found.sort_by(|a: &C64, b| a.im.abs().total_cmp(&b.im.abs()));
@@ -83,13 +96,19 @@ pub fn eigenvalues(matrix: &DMatrix<f64>) -> Result<Vec<C64>> {
 /// The strongly connected sets of variables. Taken apart, a chain of integrators has exact eigenvalues.
 fn coupled_groups(matrix: &DMatrix<f64>) -> Vec<Vec<usize>> {
     let n = matrix.nrows();
-    let mut reaches = DMatrix::from_fn(n, n, |row, column| row == column || matrix[(row, column)] != 0.0);
+    let mut reaches = DMatrix::from_fn(n, n, |row, column| {
+        row == column || matrix[(row, column)] != 0.0
+    });
     for via in 0..n {
         for (row, column) in (0..n).flat_map(|row| (0..n).map(move |column| (row, column))) {
             reaches[(row, column)] |= reaches[(row, via)] && reaches[(via, column)];
         }
     }
-    let group = |a: usize| (0..n).filter(|&b| reaches[(a, b)] && reaches[(b, a)]).collect::<Vec<_>>();
+    let group = |a: usize| {
+        (0..n)
+            .filter(|&b| reaches[(a, b)] && reaches[(b, a)])
+            .collect::<Vec<_>>()
+    };
     (0..n)
         .map(|first| (first, group(first)))
         .filter(|(first, group)| group[0] == *first)
@@ -104,9 +123,12 @@ pub fn balancing(matrix: &DMatrix<f64>) -> Vec<f64> {
     for _ in 0..50 {
         let before = scales.clone();
         for at in 0..n {
-            let size = |row: usize, column: usize| (matrix[(row, column)] * scales[column] / scales[row]).abs();
+            let size = |row: usize, column: usize| {
+                (matrix[(row, column)] * scales[column] / scales[row]).abs()
+            };
             let others = || (0..n).filter(|&other| other != at);
-            let ratio = others().map(|it| size(at, it)).sum::<f64>() / others().map(|it| size(it, at)).sum::<f64>();
+            let ratio = others().map(|it| size(at, it)).sum::<f64>()
+                / others().map(|it| size(it, at)).sum::<f64>();
             if ratio.is_normal() {
                 scales[at] *= (ratio.log2() / 2.0).trunc().exp2();
             }
@@ -129,9 +151,14 @@ pub fn complement<T: nalgebra::ComplexField>(matrix: &DMatrix<T>) -> DMatrix<T> 
 }
 
 /// An orthonormal basis of the directions in which `matrix` is larger than `least`.
-pub fn range<T: nalgebra::ComplexField<RealField = f64>>(matrix: &DMatrix<T>, least: f64) -> DMatrix<T> {
+pub fn range<T: nalgebra::ComplexField<RealField = f64>>(
+    matrix: &DMatrix<T>,
+    least: f64,
+) -> DMatrix<T> {
     let is_usable = !matrix.is_empty() && matrix.iter().all(T::is_finite);
-    let svd = is_usable.then(|| matrix.clone().try_svd(true, false, f64::EPSILON, 10_000)).flatten();
+    let svd = is_usable
+        .then(|| matrix.clone().try_svd(true, false, f64::EPSILON, 10_000))
+        .flatten();
     let basis = svd.and_then(|svd| Some(svd.u.as_ref()?.columns(0, svd.rank(least)).into()));
     basis.unwrap_or_else(|| DMatrix::zeros(matrix.nrows(), 0))
 }

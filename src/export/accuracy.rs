@@ -24,18 +24,32 @@ fn relative_error(found: &[Vec<f64>], expected: &[Vec<f64>]) -> f64 {
                 .map(|(found, expected)| (found[output], expected[output]))
                 .filter(|it| it.1.is_finite())
         };
-        let (low, high) = pairs().fold((f64::MAX, f64::MIN), |(low, high), (_, it)| (low.min(it), high.max(it)));
+        let (low, high) = pairs().fold((f64::MAX, f64::MIN), |(low, high), (_, it)| {
+            (low.min(it), high.max(it))
+        });
         let error = pairs()
-            .map(|(found, expected)| if found.is_nan() { f64::INFINITY } else { (found - expected).abs() })
+            .map(|(found, expected)| {
+                if found.is_nan() {
+                    f64::INFINITY
+                } else {
+                    (found - expected).abs()
+                }
+            })
             .fold(0.0, f64::max);
-        if error == 0.0 { 0.0 } else { error / if high > low { high - low } else { high.abs() } }
+        if error == 0.0 {
+            0.0
+        } else {
+            error / if high > low { high - low } else { high.abs() }
+        }
     };
     (0..expected[0].len()).map(of_output).fold(0.0, f64::max)
 }
 
 impl Export<'_> {
     pub fn accuracy(&self) -> Result<Accuracy> {
-        let points = self.subject.typical_points((20_000_000 / self.tapes[0].nodes.len()).clamp(32, 2048));
+        let points = self
+            .subject
+            .typical_points((20_000_000 / self.tapes[0].nodes.len()).clamp(32, 2048));
         let method = format!(
             "over {} points of the box, in {} precision",
             points.len(),
@@ -44,7 +58,10 @@ impl Export<'_> {
         if let Some(controller) = self.controller() {
             return self.controller_accuracy(controller, &points, &method);
         }
-        let expected: Vec<_> = Batch::new(self.tapes[0].clone(), Vectors::widest())?.evaluate(&points).rows().collect();
+        let expected: Vec<_> = Batch::new(self.tapes[0].clone(), Vectors::widest())?
+            .evaluate(&points)
+            .rows()
+            .collect();
         let error = relative_error(&self.replay(&self.tapes[0], &points), &expected);
         let summary = format!(
             "{method}, the next state differs from the reference by at most {} of its range",
@@ -60,19 +77,52 @@ impl Export<'_> {
     fn replay(&self, tape: &Tape, points: &Points) -> Vec<Vec<f64>> {
         points
             .rows()
-            .map(|point| tape.evaluate_rounded(&point, |value| if self.single { (value as f32).into() } else { value }))
+            .map(|point| {
+                tape.evaluate_rounded(&point, |value| {
+                    if self.single {
+                        (value as f32).into()
+                    } else {
+                        value
+                    }
+                })
+            })
             .collect()
     }
 
-    fn controller_accuracy(&self, controller: &Controller, points: &Points, method: &str) -> Result<Accuracy> {
-        let (z, law) = (controller.transform.apply_all(points).rows().collect::<Vec<_>>(), &controller.law);
+    fn controller_accuracy(
+        &self,
+        controller: &Controller,
+        points: &Points,
+        method: &str,
+    ) -> Result<Accuracy> {
+        let (z, law) = (
+            controller
+                .transform
+                .apply_all(points)
+                .rows()
+                .collect::<Vec<_>>(),
+            &controller.law,
+        );
         let u: Vec<Vec<f64>> = z.iter().map(|z| law.input(z)).collect();
         let u_error = relative_error(&self.replay(&self.tapes[0], points), &u);
-        let z_errors = (matrix(&self.replay(&self.tapes[1], points)) - matrix(&z)) * law.to_scaled.transpose();
-        let z_error =
-            z_errors.iter().map(|error| if error.is_nan() { f64::INFINITY } else { error.abs() }).fold(0.0, f64::max);
-        let own = controller.record.residual.unwrap_or(controller.record.tolerance);
-        let [u_error_text, z_error_text, own_text] = [u_error, z_error, own].map(wording::magnitude);
+        let z_errors =
+            (matrix(&self.replay(&self.tapes[1], points)) - matrix(&z)) * law.to_scaled.transpose();
+        let z_error = z_errors
+            .iter()
+            .map(|error| {
+                if error.is_nan() {
+                    f64::INFINITY
+                } else {
+                    error.abs()
+                }
+            })
+            .fold(0.0, f64::max);
+        let own = controller
+            .record
+            .residual
+            .unwrap_or(controller.record.tolerance);
+        let [u_error_text, z_error_text, own_text] =
+            [u_error, z_error, own].map(wording::magnitude);
         Ok(Accuracy {
             summary: format!("{method}, u differs from the reference by at most {u_error_text} of its range, and T by {z_error_text} half-widths"),
             warning: (self.single && z_error > own).then(|| {

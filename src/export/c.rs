@@ -15,7 +15,11 @@ struct C<'a> {
 
 impl<'a> C<'a> {
     fn new(export: &'a Export, output: &'static str) -> Self {
-        Self { export, real: if export.single { "float" } else { "double" }, output }
+        Self {
+            export,
+            real: if export.single { "float" } else { "double" },
+            output,
+        }
     }
 
     fn suffix(&self) -> &'static str {
@@ -24,9 +28,16 @@ impl<'a> C<'a> {
 
     /// The two functions, without their bodies.
     fn signatures(&self) -> [String; 2] {
-        let (name, real, upper) = (&self.export.name, self.real, self.export.name.to_uppercase());
-        let (x, n, m) =
-            (format!("const {real} x[{upper}_STATES]"), format!("{upper}_STATES"), format!("{upper}_INPUTS"));
+        let (name, real, upper) = (
+            &self.export.name,
+            self.real,
+            self.export.name.to_uppercase(),
+        );
+        let (x, n, m) = (
+            format!("const {real} x[{upper}_STATES]"),
+            format!("{upper}_STATES"),
+            format!("{upper}_INPUTS"),
+        );
         if self.export.controller().is_some() {
             return [
                 format!("int {name}_control({x}, {real} u[{m}])"),
@@ -34,7 +45,11 @@ impl<'a> C<'a> {
             ];
         }
         // C has no empty arrays.
-        let u = if self.export.sizes().1 == 0 { format!("const {real} *u") } else { format!("const {real} u[{m}]") };
+        let u = if self.export.sizes().1 == 0 {
+            format!("const {real} *u")
+        } else {
+            format!("const {real} u[{m}]")
+        };
         [
             format!("void {name}_step({x}, {u}, {real} next[{n}])"),
             format!("void {name}_jacobian({x}, {u},\n    {real} jacobian[{n} * ({n} + {m})])"),
@@ -46,7 +61,11 @@ impl Dialect for C<'_> {
     fn literal(&self, value: f64) -> String {
         match value {
             _ if value.is_nan() => format!("({})NAN", self.real),
-            _ if value.is_infinite() => format!("({}){}INFINITY", self.real, if value < 0.0 { "-" } else { "" }),
+            _ if value.is_infinite() => format!(
+                "({}){}INFINITY",
+                self.real,
+                if value < 0.0 { "-" } else { "" }
+            ),
             _ => self.export.digits(value) + self.suffix(),
         }
     }
@@ -77,8 +96,11 @@ fn banner(export: &Export) -> String {
 }
 
 pub fn header(export: &Export) -> String {
-    let (upper, (n, m), [first, second]) =
-        (export.name.to_uppercase(), export.sizes(), C::new(export, "").signatures());
+    let (upper, (n, m), [first, second]) = (
+        export.name.to_uppercase(),
+        export.sizes(),
+        C::new(export, "").signatures(),
+    );
     let declarations = match export.controller() {
         Some(_) => format!(
             "#define {upper}_OUTSIDE {OUTSIDE} /* x is outside the envelope, where the controller was never checked. */
@@ -126,16 +148,28 @@ pub fn source(export: &Export) -> String {
     }
     let function = |(index, output): (usize, &'static str)| {
         let c = C::new(export, output);
-        let body = comment("    ", &statements(&c, &export.tapes[index], export.sizes().0));
-        format!("\n{}\n{{\n    (void)x;\n    (void)u;\n{body}}}\n", c.signatures()[index])
+        let body = comment(
+            "    ",
+            &statements(&c, &export.tapes[index], export.sizes().0),
+        );
+        format!(
+            "\n{}\n{{\n    (void)x;\n    (void)u;\n{body}}}\n",
+            c.signatures()[index]
+        )
     };
-    head + "\n#include <math.h>\n" + &["next", "jacobian"].into_iter().enumerate().map(function).collect::<String>()
+    head + "\n#include <math.h>\n"
+        + &["next", "jacobian"]
+            .into_iter()
+            .enumerate()
+            .map(function)
+            .collect::<String>()
 }
 
 fn activation(c: &C, activation: Activation) -> String {
     let [reach, eighth, two, half] = [TANH_REACH, 0.125, 2.0, 0.5].map(|value| c.literal(value));
-    let sigmoid =
-        format!("\nstatic real sigmoid_unit(real x)\n{{\n    return {half} * tanh_unit({half} * x) + {half};\n}}\n");
+    let sigmoid = format!(
+        "\nstatic real sigmoid_unit(real x)\n{{\n    return {half} * tanh_unit({half} * x) + {half};\n}}\n"
+    );
     format!(
         "
 /* tanh to the last few digits: a ratio p/q for tanh(x/8), whose angle is doubled three times. */
@@ -154,28 +188,50 @@ static real tanh_unit(real x)
     return p / q;
 }}
 {}",
-        if activation == Activation::Sigmoid { &sigmoid } else { "" }
+        if activation == Activation::Sigmoid {
+            &sigmoid
+        } else {
+            ""
+        }
     )
 }
 
 fn controller_source(export: &Export, controller: &Controller) -> String {
-    let (c, transform, upper) = (C::new(export, ""), &controller.transform, export.name.to_uppercase());
+    let (c, transform, upper) = (
+        C::new(export, ""),
+        &controller.transform,
+        export.name.to_uppercase(),
+    );
     let ([control, transform_signature], name, real) = (c.signatures(), &export.name, c.real);
-    let (bits, exponent) =
-        if export.single { ("uint32_t", "UINT32_C(0x7f800000)") } else { ("uint64_t", "UINT64_C(0x7ff0000000000000)") };
+    let (bits, exponent) = if export.single {
+        ("uint32_t", "UINT32_C(0x7f800000)")
+    } else {
+        ("uint64_t", "UINT64_C(0x7ff0000000000000)")
+    };
     let mut text = format!(
         "\n#include <stdint.h>\n\ntypedef {real} real;\ntypedef char real_has_the_expected_size[sizeof(real) == sizeof({bits}) ? 1 : -1];\n"
     );
-    let widths: String =
-        transform.widths().zip(1..).map(|(width, number)| format!(", UNITS{number} = {width}")).collect();
+    let widths: String = transform
+        .widths()
+        .zip(1..)
+        .map(|(width, number)| format!(", UNITS{number} = {width}"))
+        .collect();
     text += &format!(
         "\nenum {{ STATES = {upper}_STATES, INPUTS = {upper}_INPUTS, TERMS = {}{widths} }};\n",
         transform.polynomial[0].len()
     );
     for table in tables(export, controller) {
         let (kind, shape) = (
-            if table.holds_indices { "uint16_t" } else { "real" },
-            table.shape.iter().map(|it| format!("[{it}]")).collect::<String>(),
+            if table.holds_indices {
+                "uint16_t"
+            } else {
+                "real"
+            },
+            table
+                .shape
+                .iter()
+                .map(|it| format!("[{it}]"))
+                .collect::<String>(),
         );
         text += &format!(
             "\n/* {} */\nstatic const {kind} {}{shape} = {};\n",
@@ -185,7 +241,11 @@ fn controller_source(export: &Export, controller: &Controller) -> String {
         );
     }
     let (mut layers, mut last) = (String::new(), ("scaled".to_owned(), "STATES".to_owned()));
-    let unit = if transform.activation == Activation::Tanh { "tanh_unit" } else { "sigmoid_unit" };
+    let unit = if transform.activation == Activation::Tanh {
+        "tanh_unit"
+    } else {
+        "sigmoid_unit"
+    };
     for number in 1..=transform.hidden.len() {
         layers += &format!(
             "

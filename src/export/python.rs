@@ -14,7 +14,11 @@ impl Dialect for Python<'_> {
             _ if value.is_infinite() => format!("{}np.inf", if value < 0.0 { "-" } else { "" }),
             _ => self.0.digits(value),
         };
-        if self.0.single { format!("Real({digits})") } else { digits }
+        if self.0.single {
+            format!("Real({digits})")
+        } else {
+            digits
+        }
     }
 
     fn element(&self, array: &str, index: usize) -> String {
@@ -97,7 +101,11 @@ def {name}(x: ArrayLike, u: ArrayLike) -> NDArray[Real]:
             comment("        ", &statements(&Python(export), tape, n))
         )
     };
-    head + &functions.into_iter().zip(&export.tapes).map(function).collect::<String>()
+    head + &functions
+        .into_iter()
+        .zip(&export.tapes)
+        .map(function)
+        .collect::<String>()
 }
 
 fn controller_module(export: &Export, controller: &Controller) -> String {
@@ -110,10 +118,22 @@ NOT_FINITE = {NOT_FINITE}  # x or T(x) is not finite, and u is the equilibrium i
 "
     );
     // NumPy has a tanh of its own.
-    for table in tables(export, controller).into_iter().filter(|table| table.name != "PADE") {
-        let (kind, body) =
-            (if table.holds_indices { "np.intp" } else { "Real" }, table.body(['[', ']'], |it| export.digits(it)));
-        text += &format!("\n# {}\n{}: NDArray[{kind}] = np.array({body}, dtype={kind})\n", table.meaning, table.name);
+    for table in tables(export, controller)
+        .into_iter()
+        .filter(|table| table.name != "PADE")
+    {
+        let (kind, body) = (
+            if table.holds_indices {
+                "np.intp"
+            } else {
+                "Real"
+            },
+            table.body(['[', ']'], |it| export.digits(it)),
+        );
+        text += &format!(
+            "\n# {}\n{}: NDArray[{kind}] = np.array({body}, dtype={kind})\n",
+            table.meaning, table.name
+        );
     }
     let mut network = Vec::new();
     for number in 1..=controller.transform.hidden.len() {
@@ -125,7 +145,11 @@ NOT_FINITE = {NOT_FINITE}  # x or T(x) is not finite, and u is the equilibrium i
             format!("layer = (0.5 * np.tanh(0.5 * ({sum})) + 0.5).astype(Real)")
         });
     }
-    let output = if network.is_empty() { "" } else { "layer @ OUTPUT.T + " };
+    let output = if network.is_empty() {
+        ""
+    } else {
+        "layer @ OUTPUT.T + "
+    };
     text + &format!(
         r#"
 

@@ -18,13 +18,18 @@ impl Dialect for Rust<'_> {
     fn literal(&self, value: f64) -> String {
         match value {
             _ if value.is_nan() => "NOT_A_NUMBER".into(),
-            _ if value.is_infinite() => format!("Real::{}INFINITY", if value < 0.0 { "NEG_" } else { "" }),
+            _ if value.is_infinite() => {
+                format!("Real::{}INFINITY", if value < 0.0 { "NEG_" } else { "" })
+            }
             _ => self.0.digits(value),
         }
     }
 
     fn call(&self, function: &str, arguments: &str) -> String {
-        format!("{function}{}({arguments})", if self.0.single { "f" } else { "" })
+        format!(
+            "{function}{}({arguments})",
+            if self.0.single { "f" } else { "" }
+        )
     }
 
     fn either_is_nan(&self, a: &str, b: &str) -> String {
@@ -62,10 +67,22 @@ pub const INPUTS: usize = {m};
         return head + &controller_module(&rust, controller);
     }
     let declare = |(function, count): (&str, usize)| {
-        format!("safe fn {} -> Real;", rust.call(function, ["a: Real", "a: Real, b: Real"][count - 1]))
+        format!(
+            "safe fn {} -> Real;",
+            rust.call(function, ["a: Real", "a: Real, b: Real"][count - 1])
+        )
     };
-    let library = comment("    ", &functions(&export.tapes).into_iter().map(declare).collect::<Vec<_>>());
-    let [step, jacobian] = export.tapes.each_ref().map(|tape| comment("    ", &statements(&rust, tape, n)));
+    let library = comment(
+        "    ",
+        &functions(&export.tapes)
+            .into_iter()
+            .map(declare)
+            .collect::<Vec<_>>(),
+    );
+    let [step, jacobian] = export
+        .tapes
+        .each_ref()
+        .map(|tape| comment("    ", &statements(&rust, tape, n)));
     head + &format!(
         "
 #[allow(dead_code)]
@@ -106,13 +123,10 @@ const TERMS: usize = {};
         transform.polynomial[0].len()
     );
     for table in tables(rust.0, controller) {
-        let kind = table
-            .shape
-            .iter()
-            .rev()
-            .fold(String::from(if table.holds_indices { "u16" } else { "Real" }), |it, length| {
-                format!("[{it}; {length}]")
-            });
+        let kind = table.shape.iter().rev().fold(
+            String::from(if table.holds_indices { "u16" } else { "Real" }),
+            |it, length| format!("[{it}; {length}]"),
+        );
         text += &format!(
             "\n/// {}\nstatic {}: {kind} = {};\n",
             table.meaning,
@@ -147,7 +161,11 @@ fn tanh(x: Real) -> Real {{
 "
         );
     }
-    let network = if layers.is_empty() { "0.0" } else { "add_weighted(0.0, &OUTPUT[i], &layer)" };
+    let network = if layers.is_empty() {
+        "0.0"
+    } else {
+        "add_weighted(0.0, &OUTPUT[i], &layer)"
+    };
     text + &format!(
         "
 fn add_weighted(sum: Real, weights: &[Real], values: &[Real]) -> Real {{

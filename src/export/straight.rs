@@ -22,14 +22,20 @@ pub fn statements(dialect: &impl Dialect, tape: &Tape, states: usize) -> Vec<Str
     let program = Program::new(tape, Maths::Library);
     let (mut names, mut lines): (Vec<String>, _) = (Vec::new(), Vec::new());
     for op in &program.ops {
-        let operands: Vec<&str> = op.operands().iter().map(|&operand| &*names[operand as usize]).collect();
+        let operands: Vec<&str> = op
+            .operands()
+            .iter()
+            .map(|&operand| &*names[operand as usize])
+            .collect();
         let value = match (*op, &operands[..]) {
             (Op::Const(bits), _) => {
                 let literal = dialect.literal(f64::from_bits(bits));
                 names.push(literal);
                 continue;
             }
-            (Op::Input(index), _) if (index as usize) < states => dialect.element("x", index as usize),
+            (Op::Input(index), _) if (index as usize) < states => {
+                dialect.element("x", index as usize)
+            }
             (Op::Input(index), _) => dialect.element("u", index as usize - states),
             (Op::Plain(Plain::Add, _), [a, b]) => format!("{a} + {b}"),
             (Op::Plain(Plain::Sub, _), [a, b]) => format!("{a} - {b}"),
@@ -45,13 +51,20 @@ pub fn statements(dialect: &impl Dialect, tape: &Tape, states: usize) -> Vec<Str
             (Op::Choose(Test::Unordered, _), [a, b, then, otherwise]) => {
                 dialect.choose(&dialect.either_is_nan(a, b), then, otherwise)
             }
-            _ => dialect.call(function(op).expect("a library program has no other operations"), &operands.join(", ")),
+            _ => dialect.call(
+                function(op).expect("a library program has no other operations"),
+                &operands.join(", "),
+            ),
         };
         names.push(format!("t{}", lines.len()));
         lines.push(dialect.define(&names[names.len() - 1], &value));
     }
     lines.extend(
-        program.outputs.iter().enumerate().map(|(index, &output)| dialect.store(index, &names[output as usize])),
+        program
+            .outputs
+            .iter()
+            .enumerate()
+            .map(|(index, &output)| dialect.store(index, &names[output as usize])),
     );
     lines
 }
@@ -67,6 +80,9 @@ fn function(op: &Op) -> Option<&'static str> {
 
 /// The library functions that the tapes call, with the number of arguments of each.
 pub fn functions(tapes: &[Tape]) -> std::collections::BTreeSet<(&'static str, usize)> {
-    let ops = tapes.iter().flat_map(|tape| Program::new(tape, Maths::Library).ops);
-    ops.filter_map(|op| Some((function(&op)?, op.operands().len()))).collect()
+    let ops = tapes
+        .iter()
+        .flat_map(|tape| Program::new(tape, Maths::Library).ops);
+    ops.filter_map(|op| Some((function(&op)?, op.operands().len())))
+        .collect()
 }

@@ -31,20 +31,43 @@ pub fn tables(export: &Export, controller: &Controller) -> Vec<Table> {
         shape: vec![ranges.len(), 2],
         ..list(name, meaning, ranges.as_flattened())
     };
-    let factors: Vec<[f64; 2]> =
-        Monomials::new(law.x0.len(), transform.order).factors.iter().map(|it| [it.0 as f64, it.1 as f64]).collect();
+    let factors: Vec<[f64; 2]> = Monomials::new(law.x0.len(), transform.order)
+        .factors
+        .iter()
+        .map(|it| [it.0 as f64, it.1 as f64])
+        .collect();
     let mut tables = vec![
         list("X0", "The equilibrium state.", &transform.center),
         list("U0", "The equilibrium input.", &law.u0),
         matrix("FEEDBACK", "The matrix c.", &law.c),
-        ranges("LIMITS", "The low and the high limit of each input.", &export.limits(controller)),
-        ranges("ENVELOPE", "The range of each state over the orbits that were checked.", &controller.record.envelope),
-        list("GAIN", "T is a function of the scaled state, GAIN (x - X0).", &transform.gain),
+        ranges(
+            "LIMITS",
+            "The low and the high limit of each input.",
+            &export.limits(controller),
+        ),
+        ranges(
+            "ENVELOPE",
+            "The range of each state over the orbits that were checked.",
+            &controller.record.envelope,
+        ),
+        list(
+            "GAIN",
+            "T is a function of the scaled state, GAIN (x - X0).",
+            &transform.gain,
+        ),
         Table {
             holds_indices: true,
-            ..ranges("FACTORS", "Each term after the first is an earlier term times a scaled state.", &factors)
+            ..ranges(
+                "FACTORS",
+                "Each term after the first is an earlier term times a scaled state.",
+                &factors,
+            )
         },
-        matrix("POLYNOMIAL", "The coefficient of each term in each entry of z.", &transform.polynomial),
+        matrix(
+            "POLYNOMIAL",
+            "The coefficient of each term in each entry of z.",
+            &transform.polynomial,
+        ),
     ];
     for (layer, number) in transform.hidden.iter().zip(1..) {
         tables.push(matrix(
@@ -76,7 +99,13 @@ pub fn tables(export: &Export, controller: &Controller) -> Vec<Table> {
 impl Table {
     /// The values in nested brackets, a few to a line.
     pub fn body(&self, [open, close]: [char; 2], literal: impl Fn(f64) -> String) -> String {
-        let literal = |&value: &f64| if self.holds_indices { value.to_string() } else { literal(value) };
+        let literal = |&value: &f64| {
+            if self.holds_indices {
+                value.to_string()
+            } else {
+                literal(value)
+            }
+        };
         let lines = |values: &[f64], indent: &str| {
             values
                 .chunks(4)

@@ -34,10 +34,20 @@ impl Graph {
             self.origin = self.origin_of(expr);
             let of = |operand: Expr| gradients.get(&operand);
             let gradient = match self.node(expr) {
-                Node::Const(_) | Node::Unary(Unary::Sign, _) | Node::Binary(Binary::Less | Binary::LessEq, ..) => None,
-                Node::Var(index) => variables.iter().position(|&variable| variable == index as usize).map(|column| {
-                    Gradient { factor: one, slopes: Rc::new([Slope { column, value: one, live: None }]) }
-                }),
+                Node::Const(_)
+                | Node::Unary(Unary::Sign, _)
+                | Node::Binary(Binary::Less | Binary::LessEq, ..) => None,
+                Node::Var(index) => variables
+                    .iter()
+                    .position(|&variable| variable == index as usize)
+                    .map(|column| Gradient {
+                        factor: one,
+                        slopes: Rc::new([Slope {
+                            column,
+                            value: one,
+                            live: None,
+                        }]),
+                    }),
                 Node::Unary(op, a) => of(a).map(|inner| {
                     let partial = self.unary_partial(op, a, expr);
                     self.chain(partial, inner)
@@ -57,7 +67,11 @@ impl Graph {
                 }
                 Node::Select(condition, a, b) => self.choose(condition, of(a), of(b)),
             };
-            self.charge(gradient.as_ref().map_or(1, |gradient| gradient.slopes.len()))?;
+            self.charge(
+                gradient
+                    .as_ref()
+                    .map_or(1, |gradient| gradient.slopes.len()),
+            )?;
             gradients.extend(gradient.map(|gradient| (expr, gradient)));
         }
         let mut jacobian = vec![zero; outputs.len() * variables.len()];
@@ -109,7 +123,10 @@ impl Graph {
                 let one = self.constant(1.0);
                 let (below, above) = (self.sub(one, x), self.add(one, x));
                 let product = self.mul(below, above);
-                (if op == Unary::Asin { 1.0 } else { -1.0 }, self.unary(Unary::Sqrt, product))
+                (
+                    if op == Unary::Asin { 1.0 } else { -1.0 },
+                    self.unary(Unary::Sqrt, product),
+                )
             }
             Unary::Atan => (1.0, self.one_plus_square(x)),
         };
@@ -118,7 +135,13 @@ impl Graph {
     }
 
     /// The slope of `y = a op b` by its first or its second operand, unless that is zero everywhere.
-    fn binary_partial(&mut self, op: Binary, [a, b]: [Expr; 2], y: Expr, first: bool) -> Option<Expr> {
+    fn binary_partial(
+        &mut self,
+        op: Binary,
+        [a, b]: [Expr; 2],
+        y: Expr,
+        first: bool,
+    ) -> Option<Expr> {
         let (zero, one) = (self.constant(0.0), self.constant(1.0));
         let (this, other) = if first { (a, b) } else { (b, a) };
         Some(match op {
@@ -142,7 +165,8 @@ impl Graph {
             Binary::Pow => {
                 let logarithm = self.unary(Unary::Ln, a);
                 let slope = self.mul(y, logarithm);
-                let (at_zero_base, positive) = (self.is_zero(a), self.binary(Binary::Less, zero, b));
+                let (at_zero_base, positive) =
+                    (self.is_zero(a), self.binary(Binary::Less, zero, b));
                 let limit = self.select(positive, zero, slope);
                 self.select(at_zero_base, limit, slope)
             }
@@ -168,7 +192,10 @@ impl Graph {
     }
 
     fn chain(&mut self, partial: Expr, inner: &Gradient) -> Gradient {
-        Gradient { factor: self.gather_product(partial, inner.factor), slopes: inner.slopes.clone() }
+        Gradient {
+            factor: self.gather_product(partial, inner.factor),
+            slopes: inner.slopes.clone(),
+        }
     }
 
     /// `a·b` with its constants gathered, as in 3·(2·x) = 6·x. A slope, unlike a value, has no prescribed rounding.
@@ -176,7 +203,10 @@ impl Graph {
         for (constant, product) in [(a, b), (b, a)] {
             if let (Some(outer), Node::Binary(Binary::Mul, first, rest)) =
                 (self.as_constant(constant), self.node(product))
-                && let Some(gathered) = self.as_constant(first).map(|inner| inner * outer).filter(|c| c.is_normal())
+                && let Some(gathered) = self
+                    .as_constant(first)
+                    .map(|inner| inner * outer)
+                    .filter(|c| c.is_normal())
             {
                 return self.scale(gathered, rest);
             }
@@ -186,43 +216,78 @@ impl Graph {
 
     /// The slopes with their factor multiplied in.
     fn expand(&mut self, gradient: Option<&Gradient>) -> Vec<Slope> {
-        let Some(gradient) = gradient else { return Vec::new() };
+        let Some(gradient) = gradient else {
+            return Vec::new();
+        };
         let zero = self.constant(0.0);
-        let needs_guard = !self.as_constant(gradient.factor).is_some_and(f64::is_finite);
+        let needs_guard = !self
+            .as_constant(gradient.factor)
+            .is_some_and(f64::is_finite);
         let scaled = gradient.slopes.iter().map(|&slope| {
             let product = self.gather_product(gradient.factor, slope.value);
-            let value = slope.live.filter(|_| needs_guard).map_or(product, |live| self.select(live, product, zero));
+            let value = slope
+                .live
+                .filter(|_| needs_guard)
+                .map_or(product, |live| self.select(live, product, zero));
             Slope { value, ..slope }
         });
         scaled.collect()
     }
 
     fn sum(&mut self, left: Option<Gradient>, right: Option<Gradient>) -> Option<Gradient> {
-        let (Some(a), Some(b)) = (&left, &right) else { return left.or(right) };
+        let (Some(a), Some(b)) = (&left, &right) else {
+            return left.or(right);
+        };
         if Rc::ptr_eq(&a.slopes, &b.slopes) && a.slopes.len() > 1 {
-            return Some(Gradient { factor: self.add(a.factor, b.factor), slopes: a.slopes.clone() });
+            return Some(Gradient {
+                factor: self.add(a.factor, b.factor),
+                slopes: a.slopes.clone(),
+            });
         }
         self.merge(Some(a), Some(b), |graph, a, b| match (a, b) {
             (Some(a), Some(b)) => {
-                let live = a.live.zip(b.live).map(|(a, b)| graph.binary(Binary::Max, a, b));
-                let value = if a.value == b.value { graph.scale(2.0, a.value) } else { graph.add(a.value, b.value) };
-                Some(Slope { column: a.column, value, live })
+                let live = a
+                    .live
+                    .zip(b.live)
+                    .map(|(a, b)| graph.binary(Binary::Max, a, b));
+                let value = if a.value == b.value {
+                    graph.scale(2.0, a.value)
+                } else {
+                    graph.add(a.value, b.value)
+                };
+                Some(Slope {
+                    column: a.column,
+                    value,
+                    live,
+                })
             }
             _ => a.or(b),
         })
     }
 
-    fn choose(&mut self, condition: Expr, then: Option<&Gradient>, otherwise: Option<&Gradient>) -> Option<Gradient> {
+    fn choose(
+        &mut self,
+        condition: Expr,
+        then: Option<&Gradient>,
+        otherwise: Option<&Gradient>,
+    ) -> Option<Gradient> {
         let (zero, one) = (self.constant(0.0), self.constant(1.0));
         self.merge(then, otherwise, |graph, a, b| {
-            let [(then, then_live), (otherwise, otherwise_live)] =
-                [a, b].map(|side| side.map_or((zero, zero), |slope| (slope.value, slope.live.unwrap_or(one))));
+            let [(then, then_live), (otherwise, otherwise_live)] = [a, b].map(|side| {
+                side.map_or((zero, zero), |slope| {
+                    (slope.value, slope.live.unwrap_or(one))
+                })
+            });
             let live = match (then_live == one, otherwise_live) {
                 (true, live) if live == one => None,
                 (true, live) if live == zero => Some(condition),
                 _ => Some(graph.select(condition, then_live, otherwise_live)),
             };
-            Some(Slope { column: a.or(b)?.column, value: graph.select(condition, then, otherwise), live })
+            Some(Slope {
+                column: a.or(b)?.column,
+                value: graph.select(condition, then, otherwise),
+                live,
+            })
         })
     }
 
@@ -235,10 +300,18 @@ impl Graph {
     ) -> Option<Gradient> {
         let [mut a, mut b] = [a, b].map(|gradient| self.expand(gradient).into_iter().peekable());
         let mut slopes = Vec::new();
-        while let Some(column) = [a.peek(), b.peek()].into_iter().flatten().map(|slope| slope.column).min() {
+        while let Some(column) = [a.peek(), b.peek()]
+            .into_iter()
+            .flatten()
+            .map(|slope| slope.column)
+            .min()
+        {
             let here = |slope: &Slope| slope.column == column;
             slopes.extend(combine(self, a.next_if(here), b.next_if(here)));
         }
-        (!slopes.is_empty()).then(|| Gradient { factor: self.constant(1.0), slopes: slopes.into() })
+        (!slopes.is_empty()).then(|| Gradient {
+            factor: self.constant(1.0),
+            slopes: slopes.into(),
+        })
     }
 }

@@ -92,11 +92,17 @@ impl Graph {
     }
 
     pub fn as_constant(&self, expr: Expr) -> Option<f64> {
-        if let Node::Const(bits) = self.node(expr) { Some(f64::from_bits(bits)) } else { None }
+        if let Node::Const(bits) = self.node(expr) {
+            Some(f64::from_bits(bits))
+        } else {
+            None
+        }
     }
 
     pub fn constant(&mut self, value: f64) -> Expr {
-        self.intern(Node::Const(if value.is_nan() { f64::NAN } else { value }.to_bits()))
+        self.intern(Node::Const(
+            if value.is_nan() { f64::NAN } else { value }.to_bits(),
+        ))
     }
 
     pub fn variable(&mut self, index: usize) -> Expr {
@@ -128,7 +134,8 @@ impl Graph {
             (Mul | Div, None, Some(b)) => return self.negative_of(op, a, b),
             _ => {}
         }
-        let is = |constant: Option<f64>, value: f64| constant.map(f64::to_bits) == Some(value.to_bits());
+        let is =
+            |constant: Option<f64>, value: f64| constant.map(f64::to_bits) == Some(value.to_bits());
         match op {
             Add if left.is_some() || (right.is_none() && a > b) => self.add(b, a),
             Mul if right.is_some() || (left.is_none() && a > b) => self.mul(b, a),
@@ -202,14 +209,21 @@ impl Graph {
     }
 
     /// `roots` with variable `first + k` replaced by `replacements[k]`.
-    pub fn substitute(&mut self, roots: &[Expr], first: usize, replacements: &[Expr]) -> Result<Vec<Expr>> {
+    pub fn substitute(
+        &mut self,
+        roots: &[Expr],
+        first: usize,
+        replacements: &[Expr],
+    ) -> Result<Vec<Expr>> {
         let caller = self.origin;
         let mut copies = FxHashMap::default();
         for expr in self.reachable(roots) {
             self.origin = self.origin_of(expr);
             let copy = match self.node(expr).map(|operand| copies[&operand]) {
                 Node::Const(_) => expr,
-                Node::Var(index) => *replacements.get((index as usize).wrapping_sub(first)).unwrap_or(&expr),
+                Node::Var(index) => *replacements
+                    .get((index as usize).wrapping_sub(first))
+                    .unwrap_or(&expr),
                 Node::Unary(op, a) => self.unary(op, a),
                 Node::Binary(op, a, b) => self.binary(op, a, b),
                 Node::Select(condition, a, b) => self.select(condition, a, b),
@@ -233,7 +247,11 @@ impl Graph {
     }
 
     fn negated(&self, expr: Expr) -> Option<Expr> {
-        if let Node::Unary(Unary::Neg, inner) = self.node(expr) { Some(inner) } else { None }
+        if let Node::Unary(Unary::Neg, inner) = self.node(expr) {
+            Some(inner)
+        } else {
+            None
+        }
     }
 
     /// `-(a op b)` for a product or a quotient. A constant absorbs the sign.

@@ -40,22 +40,42 @@ struct Printer<'a> {
 
 impl Graph {
     /// `is_taken` tells which names the `let`s must avoid.
-    pub fn print(&self, roots: &[Expr], variables: &[String], is_taken: impl Fn(&str) -> bool) -> Printed {
+    pub fn print(
+        &self,
+        roots: &[Expr],
+        variables: &[String],
+        is_taken: impl Fn(&str) -> bool,
+    ) -> Printed {
         let order = self.reachable(roots);
         let mut uses: FxHashMap<Expr, usize> = FxHashMap::default();
-        for operand in order.iter().flat_map(|&expr| self.node(expr).operands()).chain(roots.iter().copied()) {
+        for operand in order
+            .iter()
+            .flat_map(|&expr| self.node(expr).operands())
+            .chain(roots.iter().copied())
+        {
             *uses.entry(operand).or_default() += 1;
         }
-        let mut printer = Printer { graph: self, variables, names: FxHashMap::default() };
-        let mut fresh_names = (1..).map(|number| format!("t{number}")).filter(|name| !is_taken(name));
+        let mut printer = Printer {
+            graph: self,
+            variables,
+            names: FxHashMap::default(),
+        };
+        let mut fresh_names = (1..)
+            .map(|number| format!("t{number}"))
+            .filter(|name| !is_taken(name));
         let mut extents: FxHashMap<Expr, (usize, usize)> = FxHashMap::default();
         let mut lets = Vec::new();
         for expr in order {
             let (mut size, mut depth) = (1, 0);
-            for (operand_size, operand_depth) in self.node(expr).operands().map(|operand| extents[&operand]) {
+            for (operand_size, operand_depth) in
+                self.node(expr).operands().map(|operand| extents[&operand])
+            {
                 (size, depth) = (size + operand_size, depth.max(operand_depth + 1));
             }
-            let is_condition = matches!(self.node(expr), Node::Binary(Binary::Less | Binary::LessEq, ..));
+            let is_condition = matches!(
+                self.node(expr),
+                Node::Binary(Binary::Less | Binary::LessEq, ..)
+            );
             if !is_condition && (depth > DEPTH || (uses[&expr] > 1 && size > REPEATED_SIZE)) {
                 let name = fresh_names.next().unwrap_or_default();
                 lets.push(format!("let {name} = {}", printer.text(expr)));
@@ -64,7 +84,10 @@ impl Graph {
             }
             extents.insert(expr, (size, depth));
         }
-        Printed { lets, roots: roots.iter().map(|&root| printer.text(root)).collect() }
+        Printed {
+            lets,
+            roots: roots.iter().map(|&root| printer.text(root)).collect(),
+        }
     }
 }
 
@@ -115,7 +138,9 @@ impl Printer<'_> {
         use Piece::Part;
         const SUMS: [Binary; 2] = [Binary::Add, Binary::Sub];
         const PRODUCTS: [Binary; 2] = [Binary::Mul, Binary::Div];
-        let Some(node) = self.visible(expr) else { return (Atom, vec![text(&self.names[&expr])]) };
+        let Some(node) = self.visible(expr) else {
+            return (Atom, vec![text(&self.names[&expr])]);
+        };
         match node {
             Node::Const(bits) => {
                 let (level, digits) = number(f64::from_bits(bits));
@@ -123,41 +148,78 @@ impl Printer<'_> {
             }
             Node::Var(index) => (Atom, vec![text(&self.variables[index as usize])]),
             // -a*b reads as (-a)*b, which has the same value.
-            Node::Unary(Unary::Neg, a) if self.is(a, PRODUCTS) => (Product, vec![text("-"), Part(a, Product)]),
+            Node::Unary(Unary::Neg, a) if self.is(a, PRODUCTS) => {
+                (Product, vec![text("-"), Part(a, Product)])
+            }
             Node::Unary(Unary::Neg, a) => (Negation, vec![text("-"), Part(a, Power)]),
-            Node::Unary(op, a) => (Atom, vec![text(format!("{}(", op.name())), Part(a, Conditional), text(")")]),
-            Node::Binary(Binary::Add, a, b) if self.is(b, SUMS) && !self.is(a, SUMS) => self.sum(b, false, a),
-            Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => self.sum(a, op == Binary::Sub, b),
+            Node::Unary(op, a) => (
+                Atom,
+                vec![
+                    text(format!("{}(", op.name())),
+                    Part(a, Conditional),
+                    text(")"),
+                ],
+            ),
+            Node::Binary(Binary::Add, a, b) if self.is(b, SUMS) && !self.is(a, SUMS) => {
+                self.sum(b, false, a)
+            }
+            Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
+                self.sum(a, op == Binary::Sub, b)
+            }
             Node::Binary(Binary::Mul, a, b) if self.is(b, PRODUCTS) && !self.is(a, PRODUCTS) => {
                 (Product, vec![Part(b, Product), text("*"), Part(a, Power)])
             }
-            Node::Binary(op @ (Binary::Mul | Binary::Div), a, b) => {
-                (Product, vec![Part(a, Product), text(op.name()), Part(b, Negation)])
+            Node::Binary(op @ (Binary::Mul | Binary::Div), a, b) => (
+                Product,
+                vec![Part(a, Product), text(op.name()), Part(b, Negation)],
+            ),
+            Node::Binary(Binary::Pow, a, b) => {
+                (Power, vec![Part(a, Atom), text("^"), Part(b, Negation)])
             }
-            Node::Binary(Binary::Pow, a, b) => (Power, vec![Part(a, Atom), text("^"), Part(b, Negation)]),
-            Node::Binary(Binary::Less | Binary::LessEq, ..) => self.conditional(expr, text("1"), text("0")),
+            Node::Binary(Binary::Less | Binary::LessEq, ..) => {
+                self.conditional(expr, text("1"), text("0"))
+            }
             Node::Binary(op, a, b) => {
                 let open = text(format!("{}(", op.name()));
-                (Atom, vec![open, Part(a, Conditional), text(", "), Part(b, Conditional), text(")")])
+                (
+                    Atom,
+                    vec![
+                        open,
+                        Part(a, Conditional),
+                        text(", "),
+                        Part(b, Conditional),
+                        text(")"),
+                    ],
+                )
             }
-            Node::Select(condition, a, b) => self.conditional(condition, Part(a, Sum), Part(b, Conditional)),
+            Node::Select(condition, a, b) => {
+                self.conditional(condition, Part(a, Sum), Part(b, Conditional))
+            }
         }
     }
 
     /// A negative constant at the head of the second term gives its sign to the operator.
     fn sum(&self, a: Expr, subtract: bool, b: Expr) -> (Level, Vec<Piece>) {
         let (head, tail) = match self.visible(b) {
-            Some(Node::Binary(op @ (Binary::Mul | Binary::Div), head, rest)) => (head, Some((op, rest))),
+            Some(Node::Binary(op @ (Binary::Mul | Binary::Div), head, rest)) => {
+                (head, Some((op, rest)))
+            }
             _ => (b, None),
         };
         let negative = self.graph.as_constant(head).filter(|&value| value < 0.0);
-        let sign = text(if subtract == negative.is_some() { " + " } else { " - " });
+        let sign = text(if subtract == negative.is_some() {
+            " + "
+        } else {
+            " - "
+        });
         let mut pieces = vec![Piece::Part(a, Level::Sum), sign];
         match negative {
             Some(value) => {
                 pieces.push(text(number(-value).1));
                 pieces.extend(
-                    tail.into_iter().flat_map(|(op, rest)| [text(op.name()), Piece::Part(rest, Level::Negation)]),
+                    tail.into_iter().flat_map(|(op, rest)| {
+                        [text(op.name()), Piece::Part(rest, Level::Negation)]
+                    }),
                 );
             }
             None => pieces.push(Piece::Part(b, Level::Product)),
@@ -172,11 +234,22 @@ impl Printer<'_> {
                     Some(_) => (b, op.name().replace('<', ">"), a),
                     None => (a, op.name().to_owned(), b),
                 };
-                vec![Piece::Part(a, Level::Sum), text(format!(" {sign} ")), Piece::Part(b, Level::Sum)]
+                vec![
+                    Piece::Part(a, Level::Sum),
+                    text(format!(" {sign} ")),
+                    Piece::Part(b, Level::Sum),
+                ]
             }
             _ => vec![Piece::Part(condition, Level::Sum), text(" > 0")],
         };
         let branches = [text(" then "), then, text(" else "), otherwise];
-        (Level::Conditional, [text("if ")].into_iter().chain(test).chain(branches).collect())
+        (
+            Level::Conditional,
+            [text("if ")]
+                .into_iter()
+                .chain(test)
+                .chain(branches)
+                .collect(),
+        )
     }
 }

@@ -3,7 +3,9 @@
 use cranelift::codegen::ir::{self, ConstantData, Endianness, MemFlagsData};
 use cranelift::codegen::isa::{self, OwnedTargetIsa};
 use cranelift::frontend::{FunctionBuilder, FunctionBuilderContext};
-use cranelift::prelude::{AbiParam, Configurable, FloatCC, InstBuilder, IntCC, Type, settings, types};
+use cranelift::prelude::{
+    AbiParam, Configurable, FloatCC, InstBuilder, IntCC, Type, settings, types,
+};
 use cranelift_module::{FuncId, Linkage, Module};
 
 use super::micro::{Op, Plain, Program, Test};
@@ -18,20 +20,38 @@ pub fn failure(cause: impl std::fmt::Display) -> Error {
     fault!(Backend, "the code generator failed: {cause}")
 }
 
-pub fn configure(isa: isa::Builder, operations: usize, position_independent: bool) -> Result<OwnedTargetIsa> {
+pub fn configure(
+    isa: isa::Builder,
+    operations: usize,
+    position_independent: bool,
+) -> Result<OwnedTargetIsa> {
     let mut flags = settings::builder();
-    let allocator = if operations > CAREFUL_ALLOCATION { "single_pass" } else { "backtracking" };
+    let allocator = if operations > CAREFUL_ALLOCATION {
+        "single_pass"
+    } else {
+        "backtracking"
+    };
     // The graph is already folded and shared, so Cranelift's optimizer would only cost time.
     let choices = [
         ("opt_level", "none"),
         ("enable_verifier", if cfg!(test) { "true" } else { "false" }),
         ("regalloc_algorithm", allocator),
-        ("is_pic", if position_independent { "true" } else { "false" }),
+        (
+            "is_pic",
+            if position_independent {
+                "true"
+            } else {
+                "false"
+            },
+        ),
         ("enable_probestack", "true"),
         ("probestack_strategy", "inline"),
         ("unwind_info", "false"),
     ];
-    choices.into_iter().try_for_each(|(name, value)| flags.set(name, value)).map_err(failure)?;
+    choices
+        .into_iter()
+        .try_for_each(|(name, value)| flags.set(name, value))
+        .map_err(failure)?;
     isa.finish(settings::Flags::new(flags)).map_err(failure)
 }
 
@@ -62,60 +82,96 @@ pub fn define(
     let (mut context, config) = (module.make_context(), module.target_config());
     context.func.signature.params = vec![AbiParam::new(config.pointer_type()); pointers];
     let mut scratch = FunctionBuilderContext::new();
-    let mut writer = Writer { builder: FunctionBuilder::new(&mut context.func, &mut scratch), module, library, number };
+    let mut writer = Writer {
+        builder: FunctionBuilder::new(&mut context.func, &mut scratch),
+        module,
+        library,
+        number,
+    };
     let entry = writer.builder.create_block();
-    writer.builder.append_block_params_for_function_params(entry);
+    writer
+        .builder
+        .append_block_params_for_function_params(entry);
     writer.builder.switch_to_block(entry);
     let arguments = writer.builder.block_params(entry).to_vec();
     let status = body(&mut writer, &arguments)?;
-    writer.builder.func.signature.returns.extend(status.map(|_| AbiParam::new(types::I32)));
+    writer
+        .builder
+        .func
+        .signature
+        .returns
+        .extend(status.map(|_| AbiParam::new(types::I32)));
     writer.builder.ins().return_(status.as_slice());
     writer.builder.seal_all_blocks();
     writer.builder.finalize(config);
-    let id = module.declare_function(name, Linkage::Export, &context.func.signature).map_err(failure)?;
+    let id = module
+        .declare_function(name, Linkage::Export, &context.func.signature)
+        .map_err(failure)?;
     module.define_function(id, &mut context).map_err(failure)?;
     Ok(id)
 }
 
 /// `fn(inputs, outputs)`, for one point.
 pub fn define_single(module: &mut dyn Module, program: &Program) -> Result<FuncId> {
-    define(module, "single", (2, types::F64, Library::Addresses), |writer, pointers| {
-        let values = writer.run(program, |index| (pointers[0], 8 * index))?;
-        for (index, &output) in program.outputs.iter().enumerate() {
-            writer.store(values[output as usize], pointers[1], 8 * index);
-        }
-        Ok(None)
-    })
+    define(
+        module,
+        "single",
+        (2, types::F64, Library::Addresses),
+        |writer, pointers| {
+            let values = writer.run(program, |index| (pointers[0], 8 * index))?;
+            for (index, &output) in program.outputs.iter().enumerate() {
+                writer.store(values[output as usize], pointers[1], 8 * index);
+            }
+            Ok(None)
+        },
+    )
 }
 
 /// `fn(inputs, outputs, largest_angle, _, _)`, for one block of points, two at a time.
 pub fn define_batch(module: &mut dyn Module, program: &Program) -> Result<FuncId> {
     const ROW: usize = size_of::<Lanes>();
-    define(module, "batch", (5, types::F64X2, Library::Addresses), |writer, pointers| {
-        let (body, done) = (writer.builder.create_block(), writer.builder.create_block());
-        let offset = writer.builder.append_block_param(body, types::I64);
-        let start = writer.builder.ins().iconst(types::I64, 0);
-        writer.builder.ins().jump(body, &[start.into()]);
-        writer.builder.switch_to_block(body);
-        let [inputs, outputs, angle] = [0, 1, 2].map(|index| writer.builder.ins().iadd(pointers[index], offset));
-        let values = writer.run(program, |index| (inputs, ROW * index))?;
-        for (index, &output) in program.outputs.iter().enumerate() {
-            writer.store(values[output as usize], outputs, ROW * index);
-        }
-        if let Some(largest) = program.largest_angle {
-            writer.store(values[largest as usize], angle, 0);
-        }
-        let next = writer.builder.ins().iadd_imm_s(offset, 16);
-        let more = writer.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, next, 8 * LANES as i64);
-        writer.builder.ins().brif(more, body, &[next.into()], done, &[]);
-        writer.builder.switch_to_block(done);
-        Ok(None)
-    })
+    define(
+        module,
+        "batch",
+        (5, types::F64X2, Library::Addresses),
+        |writer, pointers| {
+            let (body, done) = (writer.builder.create_block(), writer.builder.create_block());
+            let offset = writer.builder.append_block_param(body, types::I64);
+            let start = writer.builder.ins().iconst(types::I64, 0);
+            writer.builder.ins().jump(body, &[start.into()]);
+            writer.builder.switch_to_block(body);
+            let [inputs, outputs, angle] =
+                [0, 1, 2].map(|index| writer.builder.ins().iadd(pointers[index], offset));
+            let values = writer.run(program, |index| (inputs, ROW * index))?;
+            for (index, &output) in program.outputs.iter().enumerate() {
+                writer.store(values[output as usize], outputs, ROW * index);
+            }
+            if let Some(largest) = program.largest_angle {
+                writer.store(values[largest as usize], angle, 0);
+            }
+            let next = writer.builder.ins().iadd_imm_s(offset, 16);
+            let more =
+                writer
+                    .builder
+                    .ins()
+                    .icmp_imm_u(IntCC::UnsignedLessThan, next, 8 * LANES as i64);
+            writer
+                .builder
+                .ins()
+                .brif(more, body, &[next.into()], done, &[]);
+            writer.builder.switch_to_block(done);
+            Ok(None)
+        },
+    )
 }
 
 impl Writer<'_> {
     /// The value of every operation. `input` gives the pointer and the offset of each input.
-    pub fn run(&mut self, program: &Program, input: impl Fn(usize) -> (ir::Value, usize)) -> Result<Vec<ir::Value>> {
+    pub fn run(
+        &mut self,
+        program: &Program,
+        input: impl Fn(usize) -> (ir::Value, usize),
+    ) -> Result<Vec<ir::Value>> {
         let mut values: Vec<ir::Value> = Vec::with_capacity(program.ops.len());
         for op in &program.ops {
             // A constant is made anew at each use, where it can be a memory operand, and holds no register meanwhile.
@@ -130,7 +186,12 @@ impl Writer<'_> {
                 Op::Const(bits) => self.constant(bits),
                 Op::Input(index) => {
                     let (pointer, offset) = input(index as usize);
-                    self.builder.ins().load(self.number, MemFlagsData::trusted(), pointer, offset as i32)
+                    self.builder.ins().load(
+                        self.number,
+                        MemFlagsData::trusted(),
+                        pointer,
+                        offset as i32,
+                    )
                 }
                 _ => self.operation(*op, of)?,
             });
@@ -139,7 +200,9 @@ impl Writer<'_> {
     }
 
     pub fn store(&mut self, value: ir::Value, pointer: ir::Value, offset: usize) {
-        self.builder.ins().store(MemFlagsData::trusted(), value, pointer, offset as i32);
+        self.builder
+            .ins()
+            .store(MemFlagsData::trusted(), value, pointer, offset as i32);
     }
 
     fn constant(&mut self, bits: u64) -> ir::Value {
@@ -147,14 +210,23 @@ impl Writer<'_> {
             types::F32 => self.builder.ins().f32const(f64::from_bits(bits) as f32),
             types::F64 => self.builder.ins().f64const(f64::from_bits(bits)),
             vector => {
-                let handle = self.builder.func.dfg.constants.insert(ConstantData::from(bits.to_le_bytes().repeat(2)));
+                let handle = self
+                    .builder
+                    .func
+                    .dfg
+                    .constants
+                    .insert(ConstantData::from(bits.to_le_bytes().repeat(2)));
                 self.builder.ins().vconst(vector, handle)
             }
         }
     }
 
     fn cast(&mut self, to: Type, value: ir::Value) -> ir::Value {
-        self.builder.ins().bitcast(to, MemFlagsData::new().with_endianness(Endianness::Little), value)
+        self.builder.ins().bitcast(
+            to,
+            MemFlagsData::new().with_endianness(Endianness::Little),
+            value,
+        )
     }
 
     fn operation(&mut self, op: Op, [a, b, c, d]: [ir::Value; 4]) -> Result<ir::Value> {
@@ -208,26 +280,41 @@ impl Writer<'_> {
         }
         let mut result = arguments[0];
         for lane in 0..2 {
-            let scalars: Vec<_> =
-                arguments.iter().map(|&vector| self.builder.ins().extractlane(vector, lane)).collect();
+            let scalars: Vec<_> = arguments
+                .iter()
+                .map(|&vector| self.builder.ins().extractlane(vector, lane))
+                .collect();
             let value = self.call_scalar(name, address, &scalars)?;
             result = self.builder.ins().insertlane(result, value, lane);
         }
         Ok(result)
     }
 
-    fn call_scalar(&mut self, name: &str, address: usize, arguments: &[ir::Value]) -> Result<ir::Value> {
-        let (mut signature, number) = (self.module.make_signature(), AbiParam::new(self.number.lane_type()));
+    fn call_scalar(
+        &mut self,
+        name: &str,
+        address: usize,
+        arguments: &[ir::Value],
+    ) -> Result<ir::Value> {
+        let (mut signature, number) = (
+            self.module.make_signature(),
+            AbiParam::new(self.number.lane_type()),
+        );
         (signature.params, signature.returns) = (vec![number; arguments.len()], vec![number]);
         let call = match self.library {
             Library::Addresses => {
                 let signature = self.builder.import_signature(signature);
                 let address = self.builder.ins().iconst(types::I64, address as i64);
-                self.builder.ins().call_indirect(signature, address, arguments)
+                self.builder
+                    .ins()
+                    .call_indirect(signature, address, arguments)
             }
             Library::Symbols => {
                 let name = format!("{name}{}", if self.number == types::F32 { "f" } else { "" });
-                let id = self.module.declare_function(&name, Linkage::Import, &signature).map_err(failure)?;
+                let id = self
+                    .module
+                    .declare_function(&name, Linkage::Import, &signature)
+                    .map_err(failure)?;
                 let function = self.module.declare_func_in_func(id, self.builder.func);
                 self.builder.ins().call(function, arguments)
             }

@@ -17,7 +17,8 @@ use crate::error::Result;
 const CRANELIFT_OPERATIONS: usize = 60_000;
 
 type SingleEntry = unsafe extern "C" fn(*const f64, *mut f64);
-type BatchEntry = unsafe extern "C" fn(*const Lanes, *mut Lanes, *mut Lanes, *mut Lanes, *const Lanes);
+type BatchEntry =
+    unsafe extern "C" fn(*const Lanes, *mut Lanes, *mut Lanes, *mut Lanes, *const Lanes);
 
 /// Executable memory, and the one function in it.
 struct Code {
@@ -31,10 +32,23 @@ unsafe impl Send for Code {}
 unsafe impl Sync for Code {}
 
 impl Code {
-    fn new(operations: usize, define: impl FnOnce(&mut JITModule) -> Result<FuncId>) -> Result<Self> {
-        let isa = codegen::configure(cranelift_native::builder().map_err(failure)?, operations, false)?;
-        let module = ManuallyDrop::new(JITModule::new(JITBuilder::with_isa(isa, default_libcall_names())));
-        let mut code = Self { module, entry: std::ptr::null() };
+    fn new(
+        operations: usize,
+        define: impl FnOnce(&mut JITModule) -> Result<FuncId>,
+    ) -> Result<Self> {
+        let isa = codegen::configure(
+            cranelift_native::builder().map_err(failure)?,
+            operations,
+            false,
+        )?;
+        let module = ManuallyDrop::new(JITModule::new(JITBuilder::with_isa(
+            isa,
+            default_libcall_names(),
+        )));
+        let mut code = Self {
+            module,
+            entry: std::ptr::null(),
+        };
         let id = define(&mut code.module)?;
         code.module.finalize_definitions().map_err(failure)?;
         code.entry = code.module.get_finalized_function(id);
@@ -59,8 +73,12 @@ impl Single {
     pub fn new(tape: Tape) -> Result<Self> {
         let program = Program::new(&tape, Maths::Library);
         let size = program.ops.len();
-        let code = (size <= CRANELIFT_OPERATIONS).then(|| Code::new(size, |it| codegen::define_single(it, &program)));
-        Ok(Self { tape, code: code.transpose()? })
+        let code = (size <= CRANELIFT_OPERATIONS)
+            .then(|| Code::new(size, |it| codegen::define_single(it, &program)));
+        Ok(Self {
+            tape,
+            code: code.transpose()?,
+        })
     }
 
     #[inline]
@@ -70,7 +88,10 @@ impl Single {
             // SAFETY: `define_single` gave the code this signature, in the host's C convention. It reads
             // `tape.inputs` numbers and writes `tape.outputs.len()`, which are the lengths checked above.
             Some(code) => unsafe {
-                std::mem::transmute::<*const u8, SingleEntry>(code.entry)(inputs.as_ptr(), outputs.as_mut_ptr());
+                std::mem::transmute::<*const u8, SingleEntry>(code.entry)(
+                    inputs.as_ptr(),
+                    outputs.as_mut_ptr(),
+                );
             },
             None => outputs.copy_from_slice(&self.tape.evaluate(inputs)),
         }
@@ -98,11 +119,18 @@ impl Vectors {
         #[cfg(all(target_arch = "x86_64", unix))]
         let wide = [
             (Self::Avx2, is_x86_feature_detected!("avx2") && has_fma()),
-            (Self::Avx512, is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq")),
+            (
+                Self::Avx512,
+                is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq"),
+            ),
         ];
         #[cfg(not(all(target_arch = "x86_64", unix)))]
         let wide = [(Self::Avx2, false), (Self::Avx512, false)];
-        [(Self::Cranelift, true)].into_iter().chain(wide).filter_map(|(kind, has)| has.then_some(kind)).collect()
+        [(Self::Cranelift, true)]
+            .into_iter()
+            .chain(wide)
+            .filter_map(|(kind, has)| has.then_some(kind))
+            .collect()
     }
 
     pub fn widest() -> Self {
@@ -143,18 +171,38 @@ impl Batch {
         assert!(Vectors::available().contains(&vectors));
         let program = Program::new(&tape, Maths::Inline { fused: has_fma() });
         let (size, has_angles) = (program.ops.len(), program.largest_angle.is_some());
-        let mut batch = Self { tape, code: None, has_angles, constants: Vec::new(), scratch: 0 };
-        let vectors = if size > CRANELIFT_OPERATIONS { Vectors::widest() } else { vectors };
+        let mut batch = Self {
+            tape,
+            code: None,
+            has_angles,
+            constants: Vec::new(),
+            scratch: 0,
+        };
+        let vectors = if size > CRANELIFT_OPERATIONS {
+            Vectors::widest()
+        } else {
+            vectors
+        };
         if vectors != Vectors::Cranelift {
-            let assembled = wide::assemble(&program, vectors == Vectors::Avx512, apply_to_lanes as *const () as usize);
+            let assembled = wide::assemble(
+                &program,
+                vectors == Vectors::Avx512,
+                apply_to_lanes as *const () as usize,
+            );
             batch.code = Some(Code::new(0, |module| {
-                let id = module.declare_function("wide", Linkage::Export, &module.make_signature()).map_err(failure)?;
-                module.define_function_bytes(id, 64, &assembled.bytes, &[]).map_err(failure)?;
+                let id = module
+                    .declare_function("wide", Linkage::Export, &module.make_signature())
+                    .map_err(failure)?;
+                module
+                    .define_function_bytes(id, 64, &assembled.bytes, &[])
+                    .map_err(failure)?;
                 Ok(id)
             })?);
             (batch.constants, batch.scratch) = (assembled.constants, assembled.scratch);
         } else if size <= CRANELIFT_OPERATIONS {
-            batch.code = Some(Code::new(size, |module| codegen::define_batch(module, &program))?);
+            batch.code = Some(Code::new(size, |module| {
+                codegen::define_batch(module, &program)
+            })?);
         }
         Ok(batch)
     }
@@ -162,11 +210,16 @@ impl Batch {
     /// Any number of whole blocks.
     pub fn run(&self, inputs: &[Lanes], outputs: &mut [Lanes]) {
         let (width, height) = (self.tape.inputs, self.tape.outputs.len());
-        assert!(inputs.len().is_multiple_of(width) && outputs.len() == inputs.len() / width * height);
+        assert!(
+            inputs.len().is_multiple_of(width) && outputs.len() == inputs.len() / width * height
+        );
         SCRATCH.with_borrow_mut(|scratch| {
             scratch.resize(scratch.len().max(self.scratch), Lanes::ZERO);
             let mut angles = Lanes::splat(f64::INFINITY);
-            for (inputs, outputs) in inputs.chunks_exact(width).zip(outputs.chunks_exact_mut(height)) {
+            for (inputs, outputs) in inputs
+                .chunks_exact(width)
+                .zip(outputs.chunks_exact_mut(height))
+            {
                 if let Some(code) = &self.code {
                     // SAFETY: both generators use this signature, in the host's C convention, and only instructions
                     // that `available` found. The code reads `width` blocks of lanes and its own constants, and
@@ -181,7 +234,12 @@ impl Batch {
                             self.constants.as_ptr(),
                         );
                     }
-                    if !self.has_angles || !angles.0.iter().fold(false, |any, &angle| any | (angle > LARGEST_ANGLE)) {
+                    if !self.has_angles
+                        || !angles
+                            .0
+                            .iter()
+                            .fold(false, |any, &angle| any | (angle > LARGEST_ANGLE))
+                    {
                         continue;
                     }
                 }
@@ -207,14 +265,23 @@ impl Batch {
 ///
 /// # Safety
 /// `function` must be an `extern "C"` function of that many doubles, and each pointer valid for `count` of them.
-unsafe extern "C" fn apply_to_lanes(function: *const u8, a: *const f64, b: *const f64, result: *mut f64, count: usize) {
+unsafe extern "C" fn apply_to_lanes(
+    function: *const u8,
+    a: *const f64,
+    b: *const f64,
+    result: *mut f64,
+    count: usize,
+) {
     for lane in 0..count {
         // SAFETY: as the caller promises. The result may share a place with an argument, which is read first.
         unsafe {
             *result.add(lane) = if b.is_null() {
                 std::mem::transmute::<*const u8, extern "C" fn(f64) -> f64>(function)(*a.add(lane))
             } else {
-                std::mem::transmute::<*const u8, extern "C" fn(f64, f64) -> f64>(function)(*a.add(lane), *b.add(lane))
+                std::mem::transmute::<*const u8, extern "C" fn(f64, f64) -> f64>(function)(
+                    *a.add(lane),
+                    *b.add(lane),
+                )
             };
         }
     }

@@ -50,7 +50,11 @@ impl Lanes {
 
     /// `self + Σ weights[k]·values[k]`.
     #[inline(always)]
-    pub fn plus_weighted<'a>(mut self, weights: impl IntoIterator<Item = &'a f64>, values: &[Self]) -> Self {
+    pub fn plus_weighted<'a>(
+        mut self,
+        weights: impl IntoIterator<Item = &'a f64>,
+        values: &[Self],
+    ) -> Self {
         for (weight, value) in weights.into_iter().zip(values) {
             for lane in 0..LANES {
                 self.0[lane] = weight.mul_add(value.0[lane], self.0[lane]);
@@ -77,8 +81,17 @@ impl Lanes {
     /// The larger of `self` and `|other|`, where NaN counts as infinite.
     #[inline(always)]
     pub fn widen(self, other: Self) -> Self {
-        let sizes = other.map(|value| if value.abs() < f64::INFINITY { value.abs() } else { f64::INFINITY });
-        self.zip(sizes, |largest, size| if size > largest { size } else { largest })
+        let sizes = other.map(|value| {
+            if value.abs() < f64::INFINITY {
+                value.abs()
+            } else {
+                f64::INFINITY
+            }
+        });
+        self.zip(
+            sizes,
+            |largest, size| if size > largest { size } else { largest },
+        )
     }
 }
 
@@ -120,24 +133,37 @@ pub struct Points {
 
 impl Points {
     pub fn new(width: usize) -> Self {
-        Self { width, count: 0, lanes: Vec::new() }
+        Self {
+            width,
+            count: 0,
+            lanes: Vec::new(),
+        }
     }
 
     pub fn from_rows(width: usize, rows: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
         let mut points = Self::new(width);
-        rows.into_iter().for_each(|row| points.push(row.as_ref().iter().copied()));
+        rows.into_iter()
+            .for_each(|row| points.push(row.as_ref().iter().copied()));
         points
     }
 
     /// Room for `count` results.
     pub fn blank(width: usize, count: usize) -> Self {
-        Self { width, count, lanes: vec![Lanes::splat(f64::NAN); count.div_ceil(LANES) * width] }
+        Self {
+            width,
+            count,
+            lanes: vec![Lanes::splat(f64::NAN); count.div_ceil(LANES) * width],
+        }
     }
 
     pub fn push(&mut self, point: impl IntoIterator<Item = f64>) {
         let (start, lane) = (self.count / LANES * self.width, self.count % LANES);
-        self.lanes.resize(start + self.width, Lanes::splat(f64::NAN));
-        self.lanes[start..].iter_mut().zip(point).for_each(|(lanes, value)| lanes.0[lane] = value);
+        self.lanes
+            .resize(start + self.width, Lanes::splat(f64::NAN));
+        self.lanes[start..]
+            .iter_mut()
+            .zip(point)
+            .for_each(|(lanes, value)| lanes.0[lane] = value);
         self.count += 1;
     }
 
@@ -163,7 +189,10 @@ impl Points {
     }
 
     pub fn point(&self, index: usize) -> Vec<f64> {
-        self.block(index / LANES).iter().map(|lanes| lanes.0[index % LANES]).collect()
+        self.block(index / LANES)
+            .iter()
+            .map(|lanes| lanes.0[index % LANES])
+            .collect()
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Vec<f64>> {

@@ -12,13 +12,27 @@ pub const LARGEST_ANGLE: f64 = 1e5;
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
 /// ln 2 and π/2 in parts whose products with a small whole number are exact.
 const LN_2_PARTS: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
-const HALF_PI_PARTS: [f64; 3] = [1.570_796_326_734_125_6, 6.077_100_506_303_966e-11, 2.022_266_248_795_950_6e-21];
+const HALF_PI_PARTS: [f64; 3] = [
+    1.570_796_326_734_125_6,
+    6.077_100_506_303_966e-11,
+    2.022_266_248_795_950_6e-21,
+];
 
 /// Past this, tanh is ±1 to the last digit.
 pub const TANH_REACH: f64 = 20.0;
 /// The [7/6] Padé approximant of tanh y is y·P(y²)/Q(y²). Highest power first.
-pub const TANH_NUMERATOR: [f64; 4] = [1.0 / 135_135.0, 378.0 / 135_135.0, 17_325.0 / 135_135.0, 1.0];
-pub const TANH_DENOMINATOR: [f64; 4] = [28.0 / 135_135.0, 3_150.0 / 135_135.0, 62_370.0 / 135_135.0, 1.0];
+pub const TANH_NUMERATOR: [f64; 4] = [
+    1.0 / 135_135.0,
+    378.0 / 135_135.0,
+    17_325.0 / 135_135.0,
+    1.0,
+];
+pub const TANH_DENOMINATOR: [f64; 4] = [
+    28.0 / 135_135.0,
+    3_150.0 / 135_135.0,
+    62_370.0 / 135_135.0,
+    1.0,
+];
 
 /// The little that [`portable_tanh`] needs, so that numbers, graphs and machine code share one definition of it.
 pub trait Arithmetic {
@@ -34,13 +48,23 @@ pub trait Arithmetic {
 /// tanh to a few units in the last place, from arithmetic alone: a ratio p/q for tanh(x/8), doubled three times.
 #[inline(always)]
 pub fn portable_tanh<A: Arithmetic>(on: &mut A, x: A::Number) -> A::Number {
-    let (x, eighth, two) = (on.clamp(x, -TANH_REACH, TANH_REACH), on.number(0.125), on.number(2.0));
+    let (x, eighth, two) = (
+        on.clamp(x, -TANH_REACH, TANH_REACH),
+        on.number(0.125),
+        on.number(2.0),
+    );
     let y = on.product(x, eighth);
     let square = on.product(y, y);
     let (mut p, mut q) = (on.number(TANH_NUMERATOR[0]), on.number(TANH_DENOMINATOR[0]));
     for power in 1..4 {
-        let (above, below) = (on.number(TANH_NUMERATOR[power]), on.number(TANH_DENOMINATOR[power]));
-        (p, q) = (on.product_plus(p, square, above), on.product_plus(q, square, below));
+        let (above, below) = (
+            on.number(TANH_NUMERATOR[power]),
+            on.number(TANH_DENOMINATOR[power]),
+        );
+        (p, q) = (
+            on.product_plus(p, square, above),
+            on.product_plus(q, square, below),
+        );
     }
     p = on.product(p, y);
     for _ in 0..3 {
@@ -126,11 +150,15 @@ impl Builder {
 
     /// Lowest power first. The even and odd powers make two chains, which the CPU overlaps.
     fn polynomial(&mut self, x: Value, coefficients: impl Iterator<Item = f64>) -> Value {
-        let coefficients: Vec<Value> = coefficients.map(|coefficient| self.constant(coefficient)).collect();
+        let coefficients: Vec<Value> = coefficients
+            .map(|coefficient| self.constant(coefficient))
+            .collect();
         let (square, mut chains) = (self.plain(Mul, x, x), [None; 2]);
         for (power, &coefficient) in coefficients.iter().enumerate().rev() {
             let chain: &mut Option<Value> = &mut chains[power % 2];
-            *chain = Some(chain.map_or(coefficient, |sum| self.product_plus(sum, square, coefficient)));
+            *chain = Some(chain.map_or(coefficient, |sum| {
+                self.product_plus(sum, square, coefficient)
+            }));
         }
         let [even, odd] = chains.map(Option::unwrap_or_default);
         self.product_plus(odd, x, even)
@@ -141,23 +169,37 @@ impl Builder {
         let rounder = self.constant(ROUNDER);
         let bits = self.scaled_plus(x, per_period, rounder);
         let whole = self.plain(Sub, bits, rounder);
-        [whole, bits, period.iter().fold(x, |rest, part| self.scaled_plus(whole, -part, rest))]
+        [
+            whole,
+            bits,
+            period
+                .iter()
+                .fold(x, |rest, part| self.scaled_plus(whole, -part, rest)),
+        ]
     }
 
     fn exp(&mut self, x: Value) -> Value {
         let x = self.clamp(x, -746.0, 710.0);
         let [whole, _, rest] = self.reduce(x, LOG2_E, &LN_2_PARTS);
-        let (tail, one) = (self.polynomial(rest, (1..=13).map(inverse_factorial)), self.constant(1.0));
+        let (tail, one) = (
+            self.polynomial(rest, (1..=13).map(inverse_factorial)),
+            self.constant(1.0),
+        );
         let near_one = self.product_plus(tail, rest, one);
         // 2^whole in two factors, since it may itself be too large or too small for a normal float.
         let biased = self.constant(ROUNDER + 1023.0);
         let first = self.scaled_plus(whole, 0.5, biased);
-        let (all, taken) = (self.plain(Add, whole, biased), self.plain(Sub, first, biased));
+        let (all, taken) = (
+            self.plain(Add, whole, biased),
+            self.plain(Sub, first, biased),
+        );
         let second = self.plain(Sub, all, taken);
-        [first, second].into_iter().fold(near_one, |product, exponent| {
-            let factor = self.push(Op::ShiftLeft(exponent, 52));
-            self.plain(Mul, product, factor)
-        })
+        [first, second]
+            .into_iter()
+            .fold(near_one, |product, exponent| {
+                let factor = self.push(Op::ShiftLeft(exponent, 52));
+                self.plain(Mul, product, factor)
+            })
     }
 
     fn ln(&mut self, x: Value) -> Value {
@@ -168,7 +210,11 @@ impl Builder {
         let normal = self.choose(Test::Less, [x, smallest, raised, x]);
         let bias = self.choose(Test::Less, [x, smallest, subnormal_bias, bias]);
         // x = 2^exponent·(1 + f), with 1 + f between √½ and √2.
-        let shifted = self.with(IntAdd, normal, f64::from_bits(1f64.to_bits() - FRAC_1_SQRT_2.to_bits()));
+        let shifted = self.with(
+            IntAdd,
+            normal,
+            f64::from_bits(1f64.to_bits() - FRAC_1_SQRT_2.to_bits()),
+        );
         let exponent = self.push(Op::ShiftRight(shifted, 52));
         let exponent = self.with(Or, exponent, TWO_52);
         let exponent = self.plain(Sub, exponent, bias);
@@ -182,8 +228,12 @@ impl Builder {
         let minus_f = self.unary(Unary::Neg, f);
         let inner = self.product_plus(tail, square, minus_f);
         let small = self.product_plus(s, inner, f);
-        let value = LN_2_PARTS.iter().rev().fold(small, |sum, &part| self.scaled_plus(exponent, part, sum));
-        let [zero, high, low, nan] = [0.0, f64::INFINITY, f64::NEG_INFINITY, f64::NAN].map(|it| self.constant(it));
+        let value = LN_2_PARTS
+            .iter()
+            .rev()
+            .fold(small, |sum, &part| self.scaled_plus(exponent, part, sum));
+        let [zero, high, low, nan] =
+            [0.0, f64::INFINITY, f64::NEG_INFINITY, f64::NAN].map(|it| self.constant(it));
         let outside = self.choose(Test::Less, [x, zero, nan, low]);
         let inside = self.choose(Test::Less, [x, high, value, x]);
         self.choose(Test::LessEq, [x, zero, outside, inside])
@@ -198,7 +248,9 @@ impl Builder {
             self.largest_angle = Some(self.choose(Test::Less, [largest, size, size, largest]));
         }
         let square = self.plain(Mul, rest, rest);
-        let alternating = |k: u32, power: u32| inverse_factorial(power) * if k.is_multiple_of(2) { 1.0 } else { -1.0 };
+        let alternating = |k: u32, power: u32| {
+            inverse_factorial(power) * if k.is_multiple_of(2) { 1.0 } else { -1.0 }
+        };
         let (zero, one) = (self.constant(0.0), self.constant(1.0));
         let [sine_over_angle, cosine] = [1, 0].map(|odd| {
             let tail = self.polynomial(square, (1..=8 - odd).map(|k| alternating(k, 2 * k + odd)));
@@ -206,11 +258,17 @@ impl Builder {
         });
         let sine = self.plain(Mul, sine_over_angle, rest);
         // The low two bits of the count of quarter turns swap the pair and set its signs.
-        let (low_bit, high_bit) = (self.push(Op::ShiftLeft(quarter, 63)), self.push(Op::ShiftLeft(quarter, 62)));
+        let (low_bit, high_bit) = (
+            self.push(Op::ShiftLeft(quarter, 63)),
+            self.push(Op::ShiftLeft(quarter, 62)),
+        );
         let (parity, sine_sign) = (self.plain(Or, low_bit, one), self.with(And, high_bit, -0.0));
         let cosine_sign = self.plain(Xor, sine_sign, low_bit);
         let first = self.choose(Test::Less, [parity, zero, cosine, sine]);
         let second = self.choose(Test::Less, [parity, zero, sine, cosine]);
-        (self.plain(Xor, first, sine_sign), self.plain(Xor, second, cosine_sign))
+        (
+            self.plain(Xor, first, sine_sign),
+            self.plain(Xor, second, cosine_sign),
+        )
     }
 }

@@ -108,7 +108,12 @@ pub struct Builder {
 impl Builder {
     /// The operations of `tape`, and the values of its outputs.
     pub fn lower(tape: &Tape, maths: Maths) -> (Self, Vec<Value>) {
-        let mut builder = Self { ops: Vec::new(), interned: FxHashMap::default(), maths, largest_angle: None };
+        let mut builder = Self {
+            ops: Vec::new(),
+            interned: FxHashMap::default(),
+            maths,
+            largest_angle: None,
+        };
         let mut values: Vec<Value> = Vec::with_capacity(tape.nodes.len());
         for node in &tape.nodes {
             let of = |expr: Expr| values[expr.index()];
@@ -119,7 +124,9 @@ impl Builder {
                 Node::Binary(op, a, b) => builder.binary(op, of(a), of(b)),
                 Node::Select(condition, then, otherwise) => {
                     let (op, a, b) = match tape.nodes[condition.index()] {
-                        Node::Binary(op @ (Binary::Less | Binary::LessEq), a, b) => (op, of(a), of(b)),
+                        Node::Binary(op @ (Binary::Less | Binary::LessEq), a, b) => {
+                            (op, of(a), of(b))
+                        }
                         _ => (Binary::Less, builder.constant(0.0), of(condition)),
                     };
                     builder.branch(op, [a, b, of(then), of(otherwise)])
@@ -127,16 +134,27 @@ impl Builder {
             };
             values.push(value);
         }
-        (builder, tape.outputs.iter().map(|output| values[output.index()]).collect())
+        (
+            builder,
+            tape.outputs
+                .iter()
+                .map(|output| values[output.index()])
+                .collect(),
+        )
     }
 
     /// The program without the operations that nothing uses.
     pub fn finish(self, outputs: Vec<Value>) -> Program {
         let mut used = vec![false; self.ops.len()];
-        outputs.iter().chain(&self.largest_angle).for_each(|&value| used[value as usize] = true);
+        outputs
+            .iter()
+            .chain(&self.largest_angle)
+            .for_each(|&value| used[value as usize] = true);
         for (index, op) in self.ops.iter().enumerate().rev() {
             if used[index] {
-                op.operands().iter().for_each(|&operand| used[operand as usize] = true);
+                op.operands()
+                    .iter()
+                    .for_each(|&operand| used[operand as usize] = true);
             }
         }
         let (mut ops, mut places) = (Vec::new(), Vec::new());
@@ -145,7 +163,11 @@ impl Builder {
             ops.extend(used.then(|| op.map(|operand| places[operand as usize])));
         }
         let place = |value: Value| places[value as usize];
-        Program { ops, outputs: outputs.into_iter().map(place).collect(), largest_angle: self.largest_angle.map(place) }
+        Program {
+            ops,
+            outputs: outputs.into_iter().map(place).collect(),
+            largest_angle: self.largest_angle.map(place),
+        }
     }
 
     pub fn push(&mut self, op: Op) -> Value {
@@ -194,12 +216,18 @@ impl Builder {
                 let denominator = self.plain(Plain::Add, small, one);
                 self.plain(Plain::Div, numerator, denominator)
             }
-            _ => self.inline(op, a).unwrap_or_else(|| self.push(Op::Unary(op, a))),
+            _ => self
+                .inline(op, a)
+                .unwrap_or_else(|| self.push(Op::Unary(op, a))),
         }
     }
 
     fn as_constant(&self, value: Value) -> Option<f64> {
-        if let Op::Const(bits) = self.ops[value as usize] { Some(f64::from_bits(bits)) } else { None }
+        if let Op::Const(bits) = self.ops[value as usize] {
+            Some(f64::from_bits(bits))
+        } else {
+            None
+        }
     }
 
     fn binary(&mut self, op: Binary, a: Value, b: Value) -> Value {
@@ -210,7 +238,9 @@ impl Builder {
             Binary::Mul => self.plain(Plain::Mul, a, b),
             // Only a power of two has an exact reciprocal.
             Binary::Div => {
-                match right.filter(|divisor| divisor.to_bits() << 12 == 0 && (1e-30..1e30).contains(&divisor.abs())) {
+                match right.filter(|divisor| {
+                    divisor.to_bits() << 12 == 0 && (1e-30..1e30).contains(&divisor.abs())
+                }) {
                     Some(divisor) => self.with(Plain::Mul, a, 1.0 / divisor),
                     None => self.plain(Plain::Div, a, b),
                 }
@@ -222,12 +252,22 @@ impl Builder {
             Binary::Min | Binary::Max => {
                 let (low, high) = if op == Binary::Min { (b, a) } else { (a, b) };
                 let winner = self.choose(Test::Less, [low, high, b, a]);
-                if right.is_some_and(|b| !b.is_nan()) { winner } else { self.nan_if_either(a, b, winner) }
+                if right.is_some_and(|b| !b.is_nan()) {
+                    winner
+                } else {
+                    self.nan_if_either(a, b, winner)
+                }
             }
             Binary::Pow if let Some(exponent) = right.and_then(small_integer) => {
-                let power = integer_power(a, exponent.unsigned_abs(), |x, y| self.plain(Plain::Mul, x, y));
+                let power = integer_power(a, exponent.unsigned_abs(), |x, y| {
+                    self.plain(Plain::Mul, x, y)
+                });
                 let one = self.constant(1.0);
-                if exponent > 0 { power } else { self.plain(Plain::Div, one, power) }
+                if exponent > 0 {
+                    power
+                } else {
+                    self.plain(Plain::Div, one, power)
+                }
             }
             Binary::Pow | Binary::Hypot | Binary::Atan2 => {
                 let value = self.push(Op::Binary(op, [a, b]));
@@ -237,7 +277,14 @@ impl Builder {
     }
 
     fn branch(&mut self, comparison: Binary, values: [Value; 4]) -> Value {
-        let chosen = self.choose(if comparison == Binary::Less { Test::Less } else { Test::LessEq }, values);
+        let chosen = self.choose(
+            if comparison == Binary::Less {
+                Test::Less
+            } else {
+                Test::LessEq
+            },
+            values,
+        );
         self.nan_if_either(values[0], values[1], chosen)
     }
 

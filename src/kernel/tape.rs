@@ -17,10 +17,21 @@ impl Tape {
     pub fn new(graph: &Graph, inputs: usize, roots: &[Expr]) -> Self {
         let order = graph.reachable(roots);
         let places: FxHashMap<Expr, Expr> = order.iter().copied().zip((0..).map(Expr)).collect();
-        let nodes: Vec<Node> = order.iter().map(|&expr| graph.node(expr).map(|operand| places[&operand])).collect();
+        let nodes: Vec<Node> = order
+            .iter()
+            .map(|&expr| graph.node(expr).map(|operand| places[&operand]))
+            .collect();
         // Compiled code reads its inputs unchecked.
-        assert!(nodes.iter().all(|node| !matches!(node, Node::Var(index) if *index as usize >= inputs)));
-        Self { nodes, inputs, outputs: roots.iter().map(|root| places[root]).collect() }
+        assert!(
+            nodes
+                .iter()
+                .all(|node| !matches!(node, Node::Var(index) if *index as usize >= inputs))
+        );
+        Self {
+            nodes,
+            inputs,
+            outputs: roots.iter().map(|root| places[root]).collect(),
+        }
     }
 
     /// The same program, ordered to finish one group of outputs after another, which keeps few values live at once.
@@ -30,18 +41,37 @@ impl Tape {
             groups[output.index()] = groups[output.index()].min(group_of(index));
         }
         for (index, node) in self.nodes.iter().enumerate().rev() {
-            node.operands().for_each(|operand| groups[operand.index()] = groups[operand.index()].min(groups[index]));
+            node.operands().for_each(|operand| {
+                groups[operand.index()] = groups[operand.index()].min(groups[index])
+            });
         }
         let mut order: Vec<usize> = (0..self.nodes.len()).collect();
         order.sort_by_key(|&index| groups[index]);
         let mut places = vec![Expr(0); order.len()];
-        order.iter().zip(0..).for_each(|(&index, place)| places[index] = Expr(place));
-        let nodes = order.into_iter().map(|index| self.nodes[index].map(|operand| places[operand.index()])).collect();
-        Self { nodes, inputs: self.inputs, outputs: self.outputs.iter().map(|output| places[output.index()]).collect() }
+        order
+            .iter()
+            .zip(0..)
+            .for_each(|(&index, place)| places[index] = Expr(place));
+        let nodes = order
+            .into_iter()
+            .map(|index| self.nodes[index].map(|operand| places[operand.index()]))
+            .collect();
+        Self {
+            nodes,
+            inputs: self.inputs,
+            outputs: self
+                .outputs
+                .iter()
+                .map(|output| places[output.index()])
+                .collect(),
+        }
     }
 
     pub fn operations(&self) -> usize {
-        self.nodes.iter().filter(|node| !matches!(node, Node::Const(_) | Node::Var(_))).count()
+        self.nodes
+            .iter()
+            .filter(|node| !matches!(node, Node::Const(_) | Node::Var(_)))
+            .count()
     }
 
     /// The reference values of the outputs.
@@ -55,6 +85,9 @@ impl Tape {
         for node in &self.nodes {
             values.push(round(node.apply(inputs, |operand| values[operand.index()])));
         }
-        self.outputs.iter().map(|output| values[output.index()]).collect()
+        self.outputs
+            .iter()
+            .map(|output| values[output.index()])
+            .collect()
     }
 }

@@ -37,16 +37,27 @@ fn specials() -> impl Iterator<Item = f64> + Clone {
 }
 
 fn close(a: f64, b: f64, relative: f64) -> bool {
-    a == b || (a.is_nan() && b.is_nan()) || (a - b).abs() <= (relative * a.abs().min(b.abs())).max(1e-307)
+    a == b
+        || (a.is_nan() && b.is_nan())
+        || (a - b).abs() <= (relative * a.abs().min(b.abs())).max(1e-307)
 }
 
 /// The results of each compiled back end at `points`, by its name.
 fn compiled(tape: &Tape, points: &[Vec<f64>]) -> Vec<(&'static str, Vec<Vec<f64>>)> {
     let single = Single::new(tape.clone()).unwrap();
-    let mut results = vec![("single", points.iter().map(|point| single.evaluate(point)).collect())];
+    let mut results = vec![(
+        "single",
+        points.iter().map(|point| single.evaluate(point)).collect(),
+    )];
     for vectors in Vectors::available() {
         let batch = Batch::new(tape.clone(), vectors).unwrap();
-        results.push((vectors.name(), batch.evaluate(&Points::from_rows(tape.inputs, points)).rows().collect()));
+        results.push((
+            vectors.name(),
+            batch
+                .evaluate(&Points::from_rows(tape.inputs, points))
+                .rows()
+                .collect(),
+        ));
     }
     results
 }
@@ -61,10 +72,18 @@ fn assert_conforms(what: &str, tape: &Tape, points: &[Vec<f64>]) {
     for (back_end, results) in compiled(tape, points) {
         for (point, result) in points.iter().zip(results) {
             let expected = tape.evaluate(point);
-            let agree =
-                expected.iter().zip(&result).zip([1.5e-15, 4e-15, 4e-15]).all(|((&a, &b), most)| close(a, b, most));
-            let same_zero = expected[0] != 0.0 || result[0] != 0.0 || expected[0].to_bits() == result[0].to_bits();
-            assert!(agree && same_zero, "{what} at {point:?} on {back_end}: {result:?}, not {expected:?}");
+            let agree = expected
+                .iter()
+                .zip(&result)
+                .zip([1.5e-15, 4e-15, 4e-15])
+                .all(|((&a, &b), most)| close(a, b, most));
+            let same_zero = expected[0] != 0.0
+                || result[0] != 0.0
+                || expected[0].to_bits() == result[0].to_bits();
+            assert!(
+                agree && same_zero,
+                "{what} at {point:?} on {back_end}: {result:?}, not {expected:?}"
+            );
         }
     }
 }
@@ -82,8 +101,14 @@ fn assert_slopes_match_differences(what: &str, tape: &Tape, point: &[f64]) -> us
             (up - down) / (2.0 * step)
         });
         let (slope, size) = (here[1 + variable], 1.0 + fine.abs());
-        let smooth = slope.is_finite() && here[0].abs() < 1e3 && size < 1e3 && (coarse - fine).abs() < 1e-6 * size;
-        assert!(!smooth || (slope - fine).abs() < 1e-5 * size, "{what} at {point:?}: slope {slope}, difference {fine}");
+        let smooth = slope.is_finite()
+            && here[0].abs() < 1e3
+            && size < 1e3
+            && (coarse - fine).abs() < 1e-6 * size;
+        assert!(
+            !smooth || (slope - fine).abs() < 1e-5 * size,
+            "{what} at {point:?}: slope {slope}, difference {fine}"
+        );
         smooth
     });
     compared.count()
@@ -94,8 +119,14 @@ fn unary_operations_conform_over_the_whole_range() {
     let mut random = fastrand::Rng::with_seed(1);
     let mut arguments: Vec<f64> = specials().collect();
     arguments.extend((0..4000).map(|_| f64::from_bits(random.u64(..))));
-    arguments.extend((0..20_000).map(|k| (2.0 * random.f64() - 1.0) * [1.0, 4.0, 30.0, 750.0, 2e5][k % 5]));
-    arguments.extend((1..60_000).step_by(7).map(|k| f64::from(k) * std::f64::consts::FRAC_PI_2));
+    arguments.extend(
+        (0..20_000).map(|k| (2.0 * random.f64() - 1.0) * [1.0, 4.0, 30.0, 750.0, 2e5][k % 5]),
+    );
+    arguments.extend(
+        (1..60_000)
+            .step_by(7)
+            .map(|k| f64::from(k) * std::f64::consts::FRAC_PI_2),
+    );
     let points: Vec<_> = arguments.into_iter().map(|x| vec![x, 0.0]).collect();
     for &op in Unary::ALL {
         let mut graph = Graph::default();
@@ -103,8 +134,10 @@ fn unary_operations_conform_over_the_whole_range() {
         let root = graph.unary(op, x);
         let tape = with_slopes(&mut graph, root);
         assert_conforms(op.name(), &tape, &points);
-        let compared: usize =
-            [0.3, 0.7, -0.4].iter().map(|&x| assert_slopes_match_differences(op.name(), &tape, &[x, 0.0])).sum();
+        let compared: usize = [0.3, 0.7, -0.4]
+            .iter()
+            .map(|&x| assert_slopes_match_differences(op.name(), &tape, &[x, 0.0]))
+            .sum();
         assert!(compared >= 4, "{}", op.name());
     }
 }
@@ -112,16 +145,31 @@ fn unary_operations_conform_over_the_whole_range() {
 #[test]
 fn binary_operations_conform_with_variable_and_constant_operands() {
     use Binary::{Add, Div, Less, LessEq, Mul, Sub};
-    let points: Vec<_> = specials().flat_map(|a| specials().map(move |b| vec![a, b])).collect();
-    for &op in [Add, Sub, Mul, Div, Less, LessEq].iter().chain(Binary::FUNCTIONS) {
-        for constant in [None, Some(2.0), Some(-3.0), Some(0.5), Some(0.0), Some(f64::NAN)] {
+    let points: Vec<_> = specials()
+        .flat_map(|a| specials().map(move |b| vec![a, b]))
+        .collect();
+    for &op in [Add, Sub, Mul, Div, Less, LessEq]
+        .iter()
+        .chain(Binary::FUNCTIONS)
+    {
+        for constant in [
+            None,
+            Some(2.0),
+            Some(-3.0),
+            Some(0.5),
+            Some(0.0),
+            Some(f64::NAN),
+        ] {
             let mut graph = Graph::default();
             let (a, b) = (graph.variable(0), graph.variable(1));
             let b = constant.map_or(b, |value| graph.constant(value));
             let root = graph.binary(op, a, b);
             let tape = with_slopes(&mut graph, root);
             assert_conforms(op.name(), &tape, &points);
-            assert!(assert_slopes_match_differences(op.name(), &tape, &[0.7, 1.3]) == 2 || constant.is_some());
+            assert!(
+                assert_slopes_match_differences(op.name(), &tape, &[0.7, 1.3]) == 2
+                    || constant.is_some()
+            );
         }
     }
 }
@@ -135,7 +183,10 @@ fn tape_of(expression: &str) -> Tape {
 
 #[test]
 fn expressions_that_trip_other_tools_are_right_on_every_back_end() {
-    for row in include_str!("../../tests/data/expressions.tsv").lines().skip(1) {
+    for row in include_str!("../../tests/data/expressions.tsv")
+        .lines()
+        .skip(1)
+    {
         let cells: Vec<&str> = row.split('\t').collect();
         let [x, value, slope] = [1, 2, 3].map(|column| cells[column].parse::<f64>().unwrap());
         let (tape, point) = (tape_of(&format!("next(x) = {}", cells[0])), vec![x, 0.0]);
@@ -161,17 +212,32 @@ fn kinks_and_unselected_branches_have_their_documented_slopes() {
         ("x*sqrt(x)", 0.0, f64::NAN),
     ];
     for (expression, x, slope) in cases {
-        for (back_end, result) in compiled(&tape_of(&format!("next(x) = {expression}")), &[vec![x, 0.0]]) {
-            assert!(close(result[0][1], slope, 0.0), "{expression} on {back_end}: {result:?}");
+        for (back_end, result) in compiled(
+            &tape_of(&format!("next(x) = {expression}")),
+            &[vec![x, 0.0]],
+        ) {
+            assert!(
+                close(result[0][1], slope, 0.0),
+                "{expression} on {back_end}: {result:?}"
+            );
         }
     }
 }
 
 /// A random expression as text, with its value at `point` worked out directly, with no graph.
 fn random_expression(random: &mut fastrand::Rng, depth: usize, point: &[f64]) -> (String, f64) {
-    let kind = if depth == 0 { random.usize(..3) } else { random.usize(2..14) };
-    let (unary, function) = (*random.choice(Unary::ALL).unwrap(), *random.choice(Binary::FUNCTIONS).unwrap());
-    let constant: f64 = *random.choice(&[0.0, -0.0, 1.0, -1.0, 2.0, 0.5, -3.0, 0.1]).unwrap();
+    let kind = if depth == 0 {
+        random.usize(..3)
+    } else {
+        random.usize(2..14)
+    };
+    let (unary, function) = (
+        *random.choice(Unary::ALL).unwrap(),
+        *random.choice(Binary::FUNCTIONS).unwrap(),
+    );
+    let constant: f64 = *random
+        .choice(&[0.0, -0.0, 1.0, -1.0, 2.0, 0.5, -3.0, 0.1])
+        .unwrap();
     let mut part = || random_expression(random, depth - 1, point);
     match kind {
         0 | 1 => (["x", "u"][kind].into(), point[kind]),
@@ -182,7 +248,10 @@ fn random_expression(random: &mut fastrand::Rng, depth: usize, point: &[f64]) ->
         }
         6 => {
             let (a, b) = (part(), part());
-            (format!("{}({}, {})", function.name(), a.0, b.0), function.apply(a.1, b.1))
+            (
+                format!("{}({}, {})", function.name(), a.0, b.0),
+                function.apply(a.1, b.1),
+            )
         }
         7 => {
             let [a, b, c, d] = [(); 4].map(|()| part());
@@ -192,8 +261,15 @@ fn random_expression(random: &mut fastrand::Rng, depth: usize, point: &[f64]) ->
             )
         }
         _ => {
-            let (op, a, b) = ([Binary::Add, Binary::Sub, Binary::Mul, Binary::Div][kind % 4], part(), part());
-            (format!("({} {} {})", a.0, op.name(), b.0), op.apply(a.1, b.1))
+            let (op, a, b) = (
+                [Binary::Add, Binary::Sub, Binary::Mul, Binary::Div][kind % 4],
+                part(),
+                part(),
+            );
+            (
+                format!("({} {} {})", a.0, op.name(), b.0),
+                op.apply(a.1, b.1),
+            )
         }
     }
 }
@@ -207,14 +283,20 @@ fn random_expressions_simplify_differentiate_compile_and_print_faithfully() {
         let (text, value) = random_expression(&mut random, 4, &point);
         let tape = tape_of(&format!("next(x) = {text}"));
         let expected = tape.evaluate(&point);
-        assert!(same(expected[0], value), "{text} at {point:?}: {expected:?}, not {value}");
+        assert!(
+            same(expected[0], value),
+            "{text} at {point:?}: {expected:?}, not {value}"
+        );
         compared += assert_slopes_match_differences(&text, &tape, &point);
 
         // Back ends may differ by as much as rounding can move the result.
-        let shaken = [1.0 + 1e-12, 1.0 - 1e-12].map(|factor| tape.evaluate_rounded(&point, |value| value * factor));
+        let shaken = [1.0 + 1e-12, 1.0 - 1e-12]
+            .map(|factor| tape.evaluate_rounded(&point, |value| value * factor));
         for (back_end, result) in compiled(&tape, std::slice::from_ref(&point)) {
             for (output, (&got, &want)) in result[0].iter().zip(&expected).enumerate() {
-                let is_stable = shaken.iter().all(|shaken| close(shaken[output], want, 1e-6));
+                let is_stable = shaken
+                    .iter()
+                    .all(|shaken| close(shaken[output], want, 1e-6));
                 let agrees = close(got, want, 1e-7) || (got - want).abs() < 1e-12;
                 assert!(
                     agrees || (!is_stable && back_end != "single"),
@@ -223,15 +305,31 @@ fn random_expressions_simplify_differentiate_compile_and_print_faithfully() {
             }
         }
 
-        let mut model = Model::parse("case", &format!("state x\ninput u\nnext(x) = {text}")).unwrap();
+        let mut model =
+            Model::parse("case", &format!("state x\ninput u\nnext(x) = {text}")).unwrap();
         let root = model.right_sides().unwrap()[0];
         let slope = model.scope.graph.derivative(root, 0).unwrap();
-        for (expr, want) in
-            [(root, expected[0]), (slope, Tape::new(&model.scope.graph, 2, &[slope]).evaluate(&point)[0])]
-        {
-            let printed = model.scope.graph.print(&[expr], &model.scope.variables, |_| false);
-            let again = tape_of(&format!("{}\nnext(x) = {}", printed.lets.join("\n"), printed.roots[0]));
-            assert!(same(again.evaluate(&point)[0], want), "{text} was printed as {}", printed.roots[0]);
+        for (expr, want) in [
+            (root, expected[0]),
+            (
+                slope,
+                Tape::new(&model.scope.graph, 2, &[slope]).evaluate(&point)[0],
+            ),
+        ] {
+            let printed = model
+                .scope
+                .graph
+                .print(&[expr], &model.scope.variables, |_| false);
+            let again = tape_of(&format!(
+                "{}\nnext(x) = {}",
+                printed.lets.join("\n"),
+                printed.roots[0]
+            ));
+            assert!(
+                same(again.evaluate(&point)[0], want),
+                "{text} was printed as {}",
+                printed.roots[0]
+            );
         }
     }
     assert!(compared > 1000);
@@ -239,12 +337,22 @@ fn random_expressions_simplify_differentiate_compile_and_print_faithfully() {
 
 #[test]
 fn a_program_with_more_live_values_than_registers_spills_correctly() {
-    let terms: Vec<String> = (1..120).map(|k| format!("sin({k}*x + u)*atan(u/{k})*exp(x/{k})")).collect();
+    let terms: Vec<String> = (1..120)
+        .map(|k| format!("sin({k}*x + u)*atan(u/{k})*exp(x/{k})"))
+        .collect();
     let tape = tape_of(&format!("next(x) = {}", terms.join(" + ")));
-    let points: Vec<_> = (0..70).map(|k| vec![f64::from(k) / 50.0, 1.0 - f64::from(k) / 90.0]).collect();
+    let points: Vec<_> = (0..70)
+        .map(|k| vec![f64::from(k) / 50.0, 1.0 - f64::from(k) / 90.0])
+        .collect();
     for (back_end, results) in compiled(&tape, &points) {
         for (point, result) in points.iter().zip(results) {
-            assert!(tape.evaluate(point).iter().zip(&result).all(|(a, b)| (a - b).abs() < 1e-11), "{back_end}");
+            assert!(
+                tape.evaluate(point)
+                    .iter()
+                    .zip(&result)
+                    .all(|(a, b)| (a - b).abs() < 1e-11),
+                "{back_end}"
+            );
         }
     }
 }

@@ -9,10 +9,17 @@ use crate::wording;
 
 const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺ⁿⁱ";
 
-pub fn explain(text: &str, statement: Span, error: &pest::error::Error<Rule>, is_statement: bool) -> Error {
+pub fn explain(
+    text: &str,
+    statement: Span,
+    error: &pest::error::Error<Rule>,
+    is_statement: bool,
+) -> Error {
     let (InputLocation::Pos(offset) | InputLocation::Span((offset, _))) = error.location;
     let (start, source) = (statement.start as usize, &text[statement.range()]);
-    let line_start = source[..offset].rfind('\n').map_or(0, |newline| newline + 1);
+    let line_start = source[..offset]
+        .rfind('\n')
+        .map_or(0, |newline| newline + 1);
     let line = layout::code(source[line_start..].lines().next().unwrap_or_default());
     let (before, after) = line.split_at((offset - line_start).min(line.len()));
     let found = match first_word(after) {
@@ -28,18 +35,36 @@ pub fn explain(text: &str, statement: Span, error: &pest::error::Error<Rule>, is
 
     let ran_into_statement = line_start > 0 && KEYWORDS.contains(&first_word(line));
     if found.is_empty() || ran_into_statement {
-        let earlier = if ran_into_statement { &source[..line_start] } else { source };
-        let last_line = earlier.lines().map(layout::code).rfind(|line| !line.trim().is_empty()).unwrap_or_default();
+        let earlier = if ran_into_statement {
+            &source[..line_start]
+        } else {
+            source
+        };
+        let last_line = earlier
+            .lines()
+            .map(layout::code)
+            .rfind(|line| !line.trim().is_empty())
+            .unwrap_or_default();
         if let Some(bracket) = layout::unclosed_bracket(earlier) {
-            let closer = if source[bracket..].starts_with('(') { ')' } else { ']' };
+            let closer = if source[bracket..].starts_with('(') {
+                ')'
+            } else {
+                ']'
+            };
             return fault!(Syntax, "a bracket is never closed")
-                .at(Span::new(start + bracket..start + bracket + 1), "opened here")
+                .at(
+                    Span::new(start + bracket..start + bracket + 1),
+                    "opened here",
+                )
                 .advise(format!("add the missing `{closer}`"));
         }
         if ran_into_statement {
             let end = last_line.as_ptr().addr() - text.as_ptr().addr() + last_line.trim_end().len();
             return fault!(Syntax, "the statement is unfinished")
-                .at(Span::new(text.floor_char_boundary(end.saturating_sub(1))..end), "expected a value after this")
+                .at(
+                    Span::new(text.floor_char_boundary(end.saturating_sub(1))..end),
+                    "expected a value after this",
+                )
                 .advise("a line that ends with an operator or a comma goes on in the next one");
         }
     }
@@ -48,19 +73,38 @@ pub fn explain(text: &str, statement: Span, error: &pest::error::Error<Rule>, is
         ErrorVariant::CustomError { message } => message.clone(),
     };
     let error = match found {
-        "" => fault!(Syntax, "the {} ends too early", if is_statement { "statement" } else { "expression" }),
+        "" => fault!(
+            Syntax,
+            "the {} ends too early",
+            if is_statement {
+                "statement"
+            } else {
+                "expression"
+            }
+        ),
         _ => fault!(Syntax, "unexpected `{found}`"),
     };
-    let opening = (is_statement && line_start == 0).then(|| opening(line, offset == 0)).flatten();
-    let help = foreign_comment(line, before, after).or(opening).or_else(|| slip(before, after));
-    error.at(here, expected).advise(help.unwrap_or_else(|| form(source, is_statement).into()))
+    let opening = (is_statement && line_start == 0)
+        .then(|| opening(line, offset == 0))
+        .flatten();
+    let help = foreign_comment(line, before, after)
+        .or(opening)
+        .or_else(|| slip(before, after));
+    error
+        .at(here, expected)
+        .advise(help.unwrap_or_else(|| form(source, is_statement).into()))
 }
 
 fn expectation(rules: &[Rule]) -> String {
     let mut words: Vec<&str> = Vec::new();
     for rule in rules {
         let word = match rule {
-            Rule::expr | Rule::row | Rule::number | Rule::imaginary | Rule::reference | Rule::kw_if => "a value",
+            Rule::expr
+            | Rule::row
+            | Rule::number
+            | Rule::imaginary
+            | Rule::reference
+            | Rule::kw_if => "a value",
             Rule::name if rules.contains(&Rule::number) => "a value",
             Rule::plus | Rule::minus | Rule::open if rules.contains(&Rule::number) => "a value",
             Rule::power | Rule::times | Rule::over | Rule::plus | Rule::minus => "an operator",
@@ -88,7 +132,14 @@ fn expectation(rules: &[Rule]) -> String {
             words.push(word);
         }
     }
-    format!("expected {}", if words.is_empty() { "a name that is not reserved".into() } else { words.join(" or ") })
+    format!(
+        "expected {}",
+        if words.is_empty() {
+            "a name that is not reserved".into()
+        } else {
+            words.join(" or ")
+        }
+    )
 }
 
 /// The right form of the statement that was meant.
@@ -108,14 +159,20 @@ fn form(source: &str, is_statement: bool) -> &'static str {
             "write `design poles [-1, -2 + 2i, -2 - 2i]`, `design lqr Q = [1, 10], R = [0.1]` or `design matrix A = [0.5, 0; 0, 0.4], c = [1, 1]`"
         }
         "exact" => "write `exact [expression, expression]`, with one entry for each state",
-        _ => "a statement starts with plant, param, state, input, let, fn, next, der, sample, design or exact",
+        _ => {
+            "a statement starts with plant, param, state, input, let, fn, next, der, sample, design or exact"
+        }
     }
 }
 
 fn foreign_comment(line: &str, before: &str, after: &str) -> Option<String> {
     let near = &line[line.floor_char_boundary(before.trim_end().len().saturating_sub(1))..];
-    let marker = ["//", "/*", "%"].into_iter().find(|marker| after.starts_with(marker) || near.starts_with(marker))?;
-    Some(format!("a comment starts with `#`, not `{marker}`: write `# a comment`"))
+    let marker = ["//", "/*", "%"]
+        .into_iter()
+        .find(|marker| after.starts_with(marker) || near.starts_with(marker))?;
+    Some(format!(
+        "a comment starts with `#`, not `{marker}`: write `# a comment`"
+    ))
 }
 
 /// Help for a line that does not begin as a statement does.
@@ -132,19 +189,34 @@ fn opening(line: &str, at_start: bool) -> Option<String> {
     let rate_of = [
         rest.starts_with(['\'', '’', '′']).then_some(word),
         word.strip_prefix('d').filter(|_| rest == "/dt"),
-        rest.strip_prefix("/dt").filter(|_| word == "d").map(|state| state.trim_matches(['(', ')'])),
-        rest.strip_suffix("/dt").filter(|_| word == "d").map(|state| state.trim_matches(['(', ')'])),
-        word.strip_suffix("dot").map(|state| state.trim_end_matches('_')),
+        rest.strip_prefix("/dt")
+            .filter(|_| word == "d")
+            .map(|state| state.trim_matches(['(', ')'])),
+        rest.strip_suffix("/dt")
+            .filter(|_| word == "d")
+            .map(|state| state.trim_matches(['(', ')'])),
+        word.strip_suffix("dot")
+            .map(|state| state.trim_end_matches('_')),
         matches!(word, "dot" | "diff" | "D").then(|| first_word(rest.trim_start_matches('('))),
     ];
-    if let Some(state) = rate_of.into_iter().flatten().find(|state| !state.is_empty()) {
-        return Some(format!("write `der({state}) = …` for a derivative in time, or `next({state}) = …` for a map"));
+    if let Some(state) = rate_of
+        .into_iter()
+        .flatten()
+        .find(|state| !state.is_empty())
+    {
+        return Some(format!(
+            "write `der({state}) = …` for a derivative in time, or `next({state}) = …` for a map"
+        ));
     }
     if rest.starts_with(['+', '⁺']) || rest.contains("+1") {
-        return Some(format!("write `next({word}) = …` for the next value of a state"));
+        return Some(format!(
+            "write `next({word}) = …` for the next value of a state"
+        ));
     }
     if line.contains('=') && rest.is_empty() && line.split('=').next()?.trim() == word {
-        return Some(format!("write `param {word} = …` for a constant, or `let {word} = …` for a named expression"));
+        return Some(format!(
+            "write `param {word} = …` for a constant, or `let {word} = …` for a named expression"
+        ));
     }
     let synonym = match word {
         "const" | "constant" | "parameter" => Some("param"),
@@ -159,7 +231,9 @@ fn opening(line: &str, at_start: bool) -> Option<String> {
 /// Help for a slip between `before` and `after`.
 fn slip(before: &str, after: &str) -> Option<String> {
     let before = before.trim_end();
-    let last = &before[before.trim_end_matches(|c| is_name_part(c) || c == '.').len()..];
+    let last = &before[before
+        .trim_end_matches(|c| is_name_part(c) || c == '.')
+        .len()..];
     let last_or_bracket = if last.is_empty() { "(…)" } else { last };
     let mut rest = after.chars();
     let (next, second) = (rest.next()?, rest.next().unwrap_or(' '));
@@ -214,8 +288,14 @@ pub fn decimal_comma(text: &str) -> Option<String> {
     text.match_indices(',').find_map(|(at, _)| {
         let whole = text[..at].rsplit(|c| !is_name_part(c) && c != '.').next()?;
         let fraction = text[at + 1..].split(|c: char| !c.is_ascii_digit()).next()?;
-        let is_number = !whole.is_empty() && !fraction.is_empty() && whole.bytes().all(|byte| byte.is_ascii_digit());
-        is_number.then(|| format!("the decimal mark is a point: write `{whole}.{fraction}`, not `{whole},{fraction}`"))
+        let is_number = !whole.is_empty()
+            && !fraction.is_empty()
+            && whole.bytes().all(|byte| byte.is_ascii_digit());
+        is_number.then(|| {
+            format!(
+                "the decimal mark is a point: write `{whole}.{fraction}`, not `{whole},{fraction}`"
+            )
+        })
     })
 }
 
@@ -231,7 +311,11 @@ pub fn foreign_name(name: &str) -> Option<String> {
         "power" => "pow",
         "sgn" | "signum" => "sign",
         "clip" | "clamp" | "sat" => "min(max(x, low), high)",
-        "t" | "time" => return Some("a plant cannot depend on time itself, only on its states and inputs".into()),
+        "t" | "time" => {
+            return Some(
+                "a plant cannot depend on time itself, only on its states and inputs".into(),
+            );
+        }
         _ => return None,
     };
     Some(format!("write `{here}`, or declare `{name}`"))

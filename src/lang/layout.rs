@@ -3,8 +3,9 @@
 use crate::error::{Result, Span, fault};
 use crate::limits;
 
-pub const KEYWORDS: &[&str] =
-    &["plant", "param", "state", "input", "let", "fn", "next", "der", "sample", "design", "exact"];
+pub const KEYWORDS: &[&str] = &[
+    "plant", "param", "state", "input", "let", "fn", "next", "der", "sample", "design", "exact",
+];
 const OPERATORS: &str = "+-*/^<>=~,−–‐‑×·⋅∗÷∕≤≥";
 
 /// A line without its comment.
@@ -21,7 +22,10 @@ pub fn is_name_part(c: char) -> bool {
 }
 
 pub fn first_word(text: &str) -> &str {
-    text.trim_start_matches(is_space).split(|c| !is_name_part(c)).next().unwrap_or_default()
+    text.trim_start_matches(is_space)
+        .split(|c| !is_name_part(c))
+        .next()
+        .unwrap_or_default()
 }
 
 /// Whether a line reads as a statement, as opposed to an expression.
@@ -31,7 +35,8 @@ pub fn starts_statement(line: &str) -> bool {
     let rest = rest.trim_start_matches(is_space);
     let assigns = line.replace("<=", "").replace(">=", "").contains('=');
     assigns
-        || (KEYWORDS.contains(&word) && rest.starts_with(|c| is_name_part(c) || c == '[' || c == '.'))
+        || (KEYWORDS.contains(&word)
+            && rest.starts_with(|c| is_name_part(c) || c == '[' || c == '.'))
         || (word == "sample" && !rest.is_empty())
 }
 
@@ -39,7 +44,8 @@ pub fn starts_statement(line: &str) -> bool {
 pub fn continues_previous(line: &str) -> bool {
     let trimmed = code(line).trim_start_matches(is_space);
     let indented = line.starts_with(is_space);
-    (indented && trimmed.starts_with(|c| OPERATORS.contains(c))) || matches!(first_word(trimmed), "then" | "else")
+    (indented && trimmed.starts_with(|c| OPERATORS.contains(c)))
+        || matches!(first_word(trimmed), "then" | "else")
 }
 
 /// What is still open after some lines of a statement.
@@ -76,7 +82,8 @@ impl Open {
             }
         }
         let last_word = line.rsplit(|c| !is_name_part(c)).next().unwrap_or_default();
-        self.operator = line.ends_with(|c| OPERATORS.contains(c)) || matches!(last_word, "if" | "then" | "else");
+        self.operator = line.ends_with(|c| OPERATORS.contains(c))
+            || matches!(last_word, "if" | "then" | "else");
     }
 
     fn of(text: &str) -> Self {
@@ -90,15 +97,23 @@ impl Open {
     }
 
     fn check_depth(&self) -> Result<()> {
-        let Some(offset) = self.too_deep else { return Ok(()) };
-        Err(fault!(Limit, "brackets and conditions nest deeper than the limit of {}", limits::NESTING)
-            .at(Span::new(offset..offset + 1), "too deep")
-            .advise("give the inner part a name with `let`"))
+        let Some(offset) = self.too_deep else {
+            return Ok(());
+        };
+        Err(fault!(
+            Limit,
+            "brackets and conditions nest deeper than the limit of {}",
+            limits::NESTING
+        )
+        .at(Span::new(offset..offset + 1), "too deep")
+        .advise("give the inner part a name with `let`"))
     }
 }
 
 fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    text.split('\n').scan(0, |offset, line| Some((std::mem::replace(offset, *offset + line.len() + 1), line)))
+    text.split('\n').scan(0, |offset, line| {
+        Some((std::mem::replace(offset, *offset + line.len() + 1), line))
+    })
 }
 
 /// Whether the statement or expression in `text` must go on in another line.

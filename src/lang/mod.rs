@@ -10,7 +10,9 @@ mod postfix;
 mod syntax;
 
 pub use habits::decimal_comma;
-pub use layout::{KEYWORDS, code, continues_previous, first_word, is_name_part, is_unfinished, starts_statement};
+pub use layout::{
+    KEYWORDS, code, continues_previous, first_word, is_name_part, is_unfinished, starts_statement,
+};
 pub use model::{Bounds, DesignLine, Model, Table, Variable};
 pub use names::{builtin_names, constant, unknown_name};
 pub use syntax::{Kind, Statement, normalize_name, parse, parse_expression};

@@ -83,13 +83,21 @@ impl Model {
     /// Reads a model from a file in UTF-8, UTF-16 or Windows-1252.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        Self::parse(&path.to_string_lossy(), &files::read_text(path, limits::MODEL_BYTES)?)
+        Self::parse(
+            &path.to_string_lossy(),
+            &files::read_text(path, limits::MODEL_BYTES)?,
+        )
     }
 
     /// The same model with another value for a param.
     pub fn with_param(&self, name: &str, value: f64) -> Result<Self> {
         let name = normalize_name(name);
-        let mut overrides: Vec<_> = self.overrides.iter().filter(|(other, _)| *other != name).cloned().collect();
+        let mut overrides: Vec<_> = self
+            .overrides
+            .iter()
+            .filter(|(other, _)| *other != name)
+            .cloned()
+            .collect();
         overrides.push((name, value));
         Self::with_overrides(&self.file, &self.text, overrides)
     }
@@ -109,7 +117,11 @@ impl Model {
         &self.scope.variables[self.state_count..]
     }
 
-    pub(crate) fn with_overrides(file: &str, text: &str, overrides: Vec<(String, f64)>) -> Result<Self> {
+    pub(crate) fn with_overrides(
+        file: &str,
+        text: &str,
+        overrides: Vec<(String, f64)>,
+    ) -> Result<Self> {
         let statements = syntax::parse(text).map_err(|error| error.in_source(file, text))?;
         let model = Self::draft(file, text, &statements, overrides)?;
         model.check_whole().map_err(|error| model.locate(error))?;
@@ -140,9 +152,16 @@ impl Model {
     pub(crate) fn right_sides(&self) -> Result<Vec<Expr>> {
         let side = |(index, side): (usize, &Option<(Expr, Span)>)| {
             let name = &self.scope.variables[index];
-            let form = if self.equations.continuous || self.sample.is_some() { "der" } else { "next" };
-            let black_box =
-                if self.has_equations() { "" } else { ", or take the steps from a program with `--simulator`" };
+            let form = if self.equations.continuous || self.sample.is_some() {
+                "der"
+            } else {
+                "next"
+            };
+            let black_box = if self.has_equations() {
+                ""
+            } else {
+                ", or take the steps from a program with `--simulator`"
+            };
             side.map(|(expr, _)| expr).ok_or_else(|| {
                 self.locate(
                     fault!(Model, "state `{name}` has no equation")
@@ -151,45 +170,84 @@ impl Model {
                 )
             })
         };
-        self.equations.right_sides.iter().enumerate().map(side).collect()
+        self.equations
+            .right_sides
+            .iter()
+            .enumerate()
+            .map(side)
+            .collect()
     }
 
-    fn build(file: &str, text: &str, statements: &[Statement], overrides: Vec<(String, f64)>) -> Result<Self> {
+    fn build(
+        file: &str,
+        text: &str,
+        statements: &[Statement],
+        overrides: Vec<(String, f64)>,
+    ) -> Result<Self> {
         check_duplicates(statements)?;
         check_overrides(statements, &overrides)?;
-        let states = statements
-            .iter()
-            .filter_map(|it| if let Kind::State(state) = &it.kind { Some((state, it.span)) } else { None });
-        let inputs = statements
-            .iter()
-            .filter_map(|it| if let Kind::Input(input) = &it.kind { Some((input, it.span)) } else { None });
-        for (kind, extra) in
-            [("states", states.clone().nth(limits::VARIABLES)), ("inputs", inputs.clone().nth(limits::VARIABLES))]
-        {
+        let states = statements.iter().filter_map(|it| {
+            if let Kind::State(state) = &it.kind {
+                Some((state, it.span))
+            } else {
+                None
+            }
+        });
+        let inputs = statements.iter().filter_map(|it| {
+            if let Kind::Input(input) = &it.kind {
+                Some((input, it.span))
+            } else {
+                None
+            }
+        });
+        for (kind, extra) in [
+            ("states", states.clone().nth(limits::VARIABLES)),
+            ("inputs", inputs.clone().nth(limits::VARIABLES)),
+        ] {
             if let Some((_, span)) = extra {
-                return Err(fault!(Limit, "the model passes the limit of {} {kind}", limits::VARIABLES)
-                    .at(span, "one too many"));
+                return Err(fault!(
+                    Limit,
+                    "the model passes the limit of {} {kind}",
+                    limits::VARIABLES
+                )
+                .at(span, "one too many"));
             }
         }
         let state_count = states.clone().count();
         let declarations: Vec<_> = states.chain(inputs).collect();
-        let mut scope =
-            Scope::new(statements, declarations.iter().map(|(it, _)| it.name.text.clone()).collect(), &overrides)?;
-        let variables = declarations.iter().map(|&(it, span)| variable(&mut scope, it, span)).collect::<Result<_>>()?;
+        let mut scope = Scope::new(
+            statements,
+            declarations
+                .iter()
+                .map(|(it, _)| it.name.text.clone())
+                .collect(),
+            &overrides,
+        )?;
+        let variables = declarations
+            .iter()
+            .map(|&(it, span)| variable(&mut scope, it, span))
+            .collect::<Result<_>>()?;
         let mut model = Self {
-            name: Path::new(file).file_stem().map_or("plant".into(), |stem| stem.to_string_lossy().into_owned()),
+            name: Path::new(file)
+                .file_stem()
+                .map_or("plant".into(), |stem| stem.to_string_lossy().into_owned()),
             file: file.into(),
             text: text.into(),
             overrides,
             scope,
             variables,
             state_count,
-            equations: Equations { continuous: false, right_sides: vec![None; state_count] },
+            equations: Equations {
+                continuous: false,
+                right_sides: vec![None; state_count],
+            },
             sample: None,
             design: (DesignLine::Lqr { q: None, r: None }, Span::default()),
             exact: None,
         };
-        statements.iter().try_for_each(|statement| model.apply(statement))?;
+        statements
+            .iter()
+            .try_for_each(|statement| model.apply(statement))?;
         Ok(model)
     }
 
@@ -199,9 +257,12 @@ impl Model {
             Kind::Plant(name) => self.name = name.text.clone(),
             Kind::Next(state, formula) => self.add_equation(false, state, formula, span)?,
             Kind::Der(state, formula) => self.add_equation(true, state, formula, span)?,
-            Kind::Sample(period, substeps) => self.sample = Some(sample(scope, period, substeps.as_ref(), span)?),
+            Kind::Sample(period, substeps) => {
+                self.sample = Some(sample(scope, period, substeps.as_ref(), span)?)
+            }
             Kind::Poles(list) => {
-                let poles = vector(list)?.map(|pole| Ok((scope.complex_constant(pole)?, pole.span)));
+                let poles =
+                    vector(list)?.map(|pole| Ok((scope.complex_constant(pole)?, pole.span)));
                 self.design = (DesignLine::Poles(poles.collect::<Result<_>>()?), span);
             }
             Kind::Lqr(settings) => {
@@ -213,19 +274,40 @@ impl Model {
                 self.design = (DesignLine::Matrix { a, c }, span);
             }
             Kind::Exact(list) => {
-                self.exact = Some((vector(list)?.map(|it| scope.lower(it)).collect::<Result<_>>()?, list.span))
+                self.exact = Some((
+                    vector(list)?
+                        .map(|it| scope.lower(it))
+                        .collect::<Result<_>>()?,
+                    list.span,
+                ))
             }
-            Kind::Param(..) | Kind::Let(..) | Kind::Function(..) | Kind::State(_) | Kind::Input(_) => {}
+            Kind::Param(..)
+            | Kind::Let(..)
+            | Kind::Function(..)
+            | Kind::State(_)
+            | Kind::Input(_) => {}
         }
         Ok(())
     }
 
-    fn add_equation(&mut self, continuous: bool, state: &Name, formula: &Formula, span: Span) -> Result<()> {
+    fn add_equation(
+        &mut self,
+        continuous: bool,
+        state: &Name,
+        formula: &Formula,
+        span: Span,
+    ) -> Result<()> {
         let Some(index) = self.states().iter().position(|name| *name == state.text) else {
             if !self.scope.names().any(|name| name == state.text) {
                 let error = unknown_name(state, self.states().iter().map(String::as_str));
-                let is_slip = wording::near_miss(&state.text, self.states().iter().map(String::as_str)).is_some();
-                return Err(if is_slip { error } else { error.advise(format!("declare it: `state {}`", state.text)) });
+                let is_slip =
+                    wording::near_miss(&state.text, self.states().iter().map(String::as_str))
+                        .is_some();
+                return Err(if is_slip {
+                    error
+                } else {
+                    error.advise(format!("declare it: `state {}`", state.text))
+                });
             }
             return Err(fault!(Model, "`{}` is not a state", state.text)
                 .at(state.span, "only a state has an equation")
@@ -254,19 +336,25 @@ impl Model {
             self.right_sides()?;
             match (self.equations.continuous, self.sample) {
                 (true, None) => {
-                    return Err(fault!(Model, "a plant in continuous time needs a sample period")
-                        .at(*first, "continuous")
-                        .advise("add a line such as `sample 0.02`"));
+                    return Err(
+                        fault!(Model, "a plant in continuous time needs a sample period")
+                            .at(*first, "continuous")
+                            .advise("add a line such as `sample 0.02`"),
+                    );
                 }
                 (false, Some(sample)) => {
-                    return Err(fault!(Model, "a plant written with `next` is already sampled")
-                        .at(sample.span, "this has no meaning for a map")
-                        .advise("remove this line, or write the equations with `der`"));
+                    return Err(
+                        fault!(Model, "a plant written with `next` is already sampled")
+                            .at(sample.span, "this has no meaning for a map")
+                            .advise("remove this line, or write the equations with `der`"),
+                    );
                 }
                 _ => {}
             }
         }
-        let Some((exact, span)) = &self.exact else { return Ok(()) };
+        let Some((exact, span)) = &self.exact else {
+            return Ok(());
+        };
         if exact.len() != self.state_count {
             return Err(fault!(
                 Model,
@@ -276,10 +364,10 @@ impl Model {
             .at(*span, format!("this has {}", exact.len())));
         }
         let graph = &self.scope.graph;
-        let is_input =
-            |expr| matches!(graph.node(expr), crate::expr::Node::Var(index) if index as usize >= self.state_count);
+        let is_input = |expr| matches!(graph.node(expr), crate::expr::Node::Var(index) if index as usize >= self.state_count);
         if graph.reachable(exact).into_iter().any(is_input) {
-            return Err(fault!(Model, "`exact` is a function of the states alone").at(*span, "this uses an input"));
+            return Err(fault!(Model, "`exact` is a function of the states alone")
+                .at(*span, "this uses an input"));
         }
         Ok(())
     }
@@ -288,8 +376,14 @@ impl Model {
 impl Error {
     /// A count that is wrong beside text such as `0,5` most likely comes of a decimal comma.
     pub(crate) fn mind_decimal_comma(self, text: &str) -> Self {
-        let is_count = ["takes", "needs"].iter().any(|verb| self.to_string().contains(verb));
-        match self.first_span().and_then(|span| decimal_comma(text.get(span.range())?)).filter(|_| is_count) {
+        let is_count = ["takes", "needs"]
+            .iter()
+            .any(|verb| self.to_string().contains(verb));
+        match self
+            .first_span()
+            .and_then(|span| decimal_comma(text.get(span.range())?))
+            .filter(|_| is_count)
+        {
             Some(help) => self.advise_also(&help),
             None => self,
         }
@@ -311,8 +405,13 @@ fn check_duplicates(statements: &[Statement]) -> Result<()> {
 }
 
 fn check_overrides(statements: &[Statement], overrides: &[(String, f64)]) -> Result<()> {
-    let params =
-        statements.iter().filter_map(|it| if let Kind::Param(name, _) = &it.kind { Some(&*name.text) } else { None });
+    let params = statements.iter().filter_map(|it| {
+        if let Kind::Param(name, _) = &it.kind {
+            Some(&*name.text)
+        } else {
+            None
+        }
+    });
     for (name, value) in overrides {
         if !params.clone().any(|param| param == name) {
             let help = match wording::near_miss(name, params.clone()) {
@@ -330,7 +429,10 @@ fn check_overrides(statements: &[Statement], overrides: &[(String, f64)]) -> Res
 }
 
 fn variable(scope: &mut Scope, declaration: &Declaration, span: Span) -> Result<Variable> {
-    let value = declaration.value.as_ref().map_or(Ok(0.0), |value| scope.constant(value))?;
+    let value = declaration
+        .value
+        .as_ref()
+        .map_or(Ok(0.0), |value| scope.constant(value))?;
     let bounds = match (&declaration.within, &declaration.between) {
         (Some(half_width), _) => Bounds::Within(scope.constant(half_width)?),
         (_, Some(list)) => match vector(list)?.collect::<Vec<_>>()[..] {
@@ -343,24 +445,49 @@ fn variable(scope: &mut Scope, declaration: &Declaration, span: Span) -> Result<
         },
         _ => Bounds::None,
     };
-    Ok(Variable { span, value, held: declaration.held, bounds })
+    Ok(Variable {
+        span,
+        value,
+        held: declaration.held,
+        bounds,
+    })
 }
 
-fn sample(scope: &mut Scope, period: &Formula, substeps: Option<&Formula>, span: Span) -> Result<Sample> {
+fn sample(
+    scope: &mut Scope,
+    period: &Formula,
+    substeps: Option<&Formula>,
+    span: Span,
+) -> Result<Sample> {
     let length = scope.constant(period)?;
     if length <= 0.0 {
-        return Err(fault!(Model, "the sample period must be positive").at(period.span, format!("this is {length}")));
+        return Err(fault!(Model, "the sample period must be positive")
+            .at(period.span, format!("this is {length}")));
     }
-    let Some(substeps) = substeps else { return Ok(Sample { period: length, substeps: 1, span }) };
+    let Some(substeps) = substeps else {
+        return Ok(Sample {
+            period: length,
+            substeps: 1,
+            span,
+        });
+    };
     let count = scope.constant(substeps)?;
     let label = format!("this is {}", wording::short(count));
     if count > limits::SUBSTEPS as f64 {
-        return Err(fault!(Limit, "the limit is {} substeps", limits::SUBSTEPS).at(substeps.span, label));
+        return Err(
+            fault!(Limit, "the limit is {} substeps", limits::SUBSTEPS).at(substeps.span, label)
+        );
     }
     if count < 1.0 || (count - count.round()).abs() > 1e-9 {
-        return Err(fault!(Model, "substeps must be a whole number, 1 or more").at(substeps.span, label));
+        return Err(
+            fault!(Model, "substeps must be a whole number, 1 or more").at(substeps.span, label)
+        );
     }
-    Ok(Sample { period: length, substeps: count.round() as usize, span })
+    Ok(Sample {
+        period: length,
+        substeps: count.round() as usize,
+        span,
+    })
 }
 
 /// The entries of one row, or of one column.
@@ -373,20 +500,51 @@ fn vector(matrix: &Matrix) -> Result<impl Iterator<Item = &Formula>> {
     Ok(matrix.rows.iter().flatten())
 }
 
-fn tables(scope: &mut Scope, settings: &[(Name, Matrix)], names: [&str; 2]) -> Result<[Option<Table>; 2]> {
+fn tables(
+    scope: &mut Scope,
+    settings: &[(Name, Matrix)],
+    names: [&str; 2],
+) -> Result<[Option<Table>; 2]> {
     let mut tables = [None, None];
     for (name, matrix) in settings {
-        let Some(index) = names.iter().position(|known| known.eq_ignore_ascii_case(&name.text)) else {
+        let Some(index) = names
+            .iter()
+            .position(|known| known.eq_ignore_ascii_case(&name.text))
+        else {
             return Err(fault!(Model, "this design has no setting `{}`", name.text)
                 .at(name.span, "unknown")
-                .advise(format!("its settings are `{}` and `{}`", names[0], names[1])));
+                .advise(format!(
+                    "its settings are `{}` and `{}`",
+                    names[0], names[1]
+                )));
         };
-        if let Some(row) = matrix.rows.iter().find(|row| row.len() != matrix.rows[0].len()) {
-            return Err(fault!(Model, "`{}` needs rows of one length", name.text)
-                .at(matrix.span, format!("the first row has {}, and another {}", matrix.rows[0].len(), row.len())));
+        if let Some(row) = matrix
+            .rows
+            .iter()
+            .find(|row| row.len() != matrix.rows[0].len())
+        {
+            return Err(
+                fault!(Model, "`{}` needs rows of one length", name.text).at(
+                    matrix.span,
+                    format!(
+                        "the first row has {}, and another {}",
+                        matrix.rows[0].len(),
+                        row.len()
+                    ),
+                ),
+            );
         }
-        let rows = matrix.rows.iter().map(|row| row.iter().map(|entry| scope.constant(entry)).collect());
-        if tables[index].replace(Table { rows: rows.collect::<Result<_>>()?, span: matrix.span }).is_some() {
+        let rows = matrix
+            .rows
+            .iter()
+            .map(|row| row.iter().map(|entry| scope.constant(entry)).collect());
+        if tables[index]
+            .replace(Table {
+                rows: rows.collect::<Result<_>>()?,
+                span: matrix.span,
+            })
+            .is_some()
+        {
             return Err(fault!(Model, "`{}` is given twice", name.text).at(name.span, "again"));
         }
     }

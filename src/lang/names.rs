@@ -41,8 +41,13 @@ struct Value {
 }
 
 pub fn builtin_names() -> impl Iterator<Item = &'static str> {
-    let unary = Unary::ALL.iter().filter(|&&op| op != Unary::Neg).map(|op| op.name());
-    unary.chain(Binary::FUNCTIONS.iter().map(|op| op.name())).chain(["log", "pi"])
+    let unary = Unary::ALL
+        .iter()
+        .filter(|&&op| op != Unary::Neg)
+        .map(|op| op.name());
+    unary
+        .chain(Binary::FUNCTIONS.iter().map(|op| op.name()))
+        .chain(["log", "pi"])
 }
 
 /// The value of text such as `0.5` or `pi/4`.
@@ -52,18 +57,39 @@ pub fn constant(text: &str) -> Result<f64> {
 
 impl Scope {
     /// Lowers every param, `let` and function, each after those that it uses.
-    pub fn new(statements: &[Statement], variables: Vec<String>, overrides: &[(String, f64)]) -> Result<Self> {
-        let mut scope = Self { variables, ..Self::default() };
+    pub fn new(
+        statements: &[Statement],
+        variables: Vec<String>,
+        overrides: &[(String, f64)],
+    ) -> Result<Self> {
+        let mut scope = Self {
+            variables,
+            ..Self::default()
+        };
         for (index, name) in scope.variables.iter().enumerate() {
-            scope.meanings.insert(name.clone(), Meaning::Value(scope.graph.variable(index)));
+            scope
+                .meanings
+                .insert(name.clone(), Meaning::Value(scope.graph.variable(index)));
         }
-        let is_definition = |it: &&Statement| matches!(it.kind, Kind::Param(..) | Kind::Let(..) | Kind::Function(..));
-        let definitions: Vec<_> =
-            statements.iter().filter(is_definition).filter_map(|it| Some((it.defines()?, it))).collect();
-        let by_name: FxHashMap<&str, &Statement> = definitions.iter().map(|(name, it)| (&*name.text, *it)).collect();
+        let is_definition = |it: &&Statement| {
+            matches!(
+                it.kind,
+                Kind::Param(..) | Kind::Let(..) | Kind::Function(..)
+            )
+        };
+        let definitions: Vec<_> = statements
+            .iter()
+            .filter(is_definition)
+            .filter_map(|it| Some((it.defines()?, it)))
+            .collect();
+        let by_name: FxHashMap<&str, &Statement> = definitions
+            .iter()
+            .map(|(name, it)| (&*name.text, *it))
+            .collect();
         for &(root, statement) in &definitions {
             let (mut path, mut on_path) = (Vec::new(), FxHashSet::default());
-            let mut entering = Some((root, statement)).filter(|_| !scope.meanings.contains_key(&root.text));
+            let mut entering =
+                Some((root, statement)).filter(|_| !scope.meanings.contains_key(&root.text));
             loop {
                 if let Some((name, statement)) = entering.take() {
                     if !on_path.insert(&name.text) {
@@ -71,8 +97,12 @@ impl Scope {
                     }
                     path.push((name, statement, statement.uses().into_iter()));
                 }
-                let Some((_, statement, uses)) = path.last_mut() else { break };
-                match uses.find(|name| !scope.meanings.contains_key(&name.text) && by_name.contains_key(&*name.text)) {
+                let Some((_, statement, uses)) = path.last_mut() else {
+                    break;
+                };
+                match uses.find(|name| {
+                    !scope.meanings.contains_key(&name.text) && by_name.contains_key(&*name.text)
+                }) {
                     Some(name) => entering = Some((name, by_name[&*name.text])),
                     None => {
                         scope
@@ -89,7 +119,10 @@ impl Scope {
     fn define(&mut self, statement: &Statement, overrides: &[(String, f64)]) -> Result<()> {
         let (name, meaning) = match &statement.kind {
             Kind::Param(name, formula) => {
-                let value = match overrides.iter().rfind(|(overridden, _)| *overridden == name.text) {
+                let value = match overrides
+                    .iter()
+                    .rfind(|(overridden, _)| *overridden == name.text)
+                {
                     Some(&(_, value)) => self.lower(formula).map(|_| value)?,
                     None => self.constant(formula)?,
                 };
@@ -99,18 +132,34 @@ impl Scope {
             Kind::Function(name, arguments, formula) => {
                 let mut locals = FxHashMap::default();
                 for (index, argument) in arguments.iter().enumerate() {
-                    if locals.insert(&*argument.text, self.graph.variable(self.variables.len() + index)).is_some() {
+                    if locals
+                        .insert(
+                            &*argument.text,
+                            self.graph.variable(self.variables.len() + index),
+                        )
+                        .is_some()
+                    {
                         return Err(
-                            fault!(Model, "two arguments are called `{}`", argument.text).at(argument.span, "again")
+                            fault!(Model, "two arguments are called `{}`", argument.text)
+                                .at(argument.span, "again"),
                         );
                     }
                 }
                 if let Some(outer) = statement.uses().into_iter().find(|name| self.varies(name)) {
-                    return Err(fault!(Model, "a function can use only its arguments and constants")
-                        .at(outer.span, "this depends on a state or an input")
-                        .advise(format!("pass `{}` as an argument", outer.text)));
+                    return Err(fault!(
+                        Model,
+                        "a function can use only its arguments and constants"
+                    )
+                    .at(outer.span, "this depends on a state or an input")
+                    .advise(format!("pass `{}` as an argument", outer.text)));
                 }
-                (name, Meaning::Function { arity: arguments.len(), body: self.run(formula, &locals, false)?.real })
+                (
+                    name,
+                    Meaning::Function {
+                        arity: arguments.len(),
+                        body: self.run(formula, &locals, false)?.real,
+                    },
+                )
             }
             _ => return Ok(()),
         };
@@ -148,28 +197,48 @@ impl Scope {
         self.number(formula, true, f64::is_finite)
     }
 
-    fn number(&mut self, formula: &Formula, complex: bool, is_valid: fn(f64) -> bool) -> Result<Complex<f64>> {
+    fn number(
+        &mut self,
+        formula: &Formula,
+        complex: bool,
+        is_valid: fn(f64) -> bool,
+    ) -> Result<Complex<f64>> {
         let value = self.run(formula, &FxHashMap::default(), complex)?;
         let Some(number) = self.as_complex(value) else {
-            let mut names =
-                formula.steps.iter().filter(|(step, _)| matches!(step, Step::Name(name) if self.varies(name)));
+            let mut names = formula
+                .steps
+                .iter()
+                .filter(|(step, _)| matches!(step, Step::Name(name) if self.varies(name)));
             return Err(fault!(Model, "this must be a constant")
                 .at(names.next().map_or(formula.span, |(_, span)| *span), "this depends on a state or an input")
                 .advise("a constant uses numbers and params; name an expression of the states with `let`"));
         };
         if !is_valid(number.re) || !is_valid(number.im) {
             return Err(fault!(Model, "this constant is not a finite number")
-                .at(formula.span, format!("it comes to {}", wording::complex(number)))
-                .advise("look for a division by zero, or a root or logarithm of a negative number"));
+                .at(
+                    formula.span,
+                    format!("it comes to {}", wording::complex(number)),
+                )
+                .advise(
+                    "look for a division by zero, or a root or logarithm of a negative number",
+                ));
         }
         Ok(number)
     }
 
     fn as_complex(&self, value: Value) -> Option<Complex<f64>> {
-        Some(Complex::new(self.graph.as_constant(value.real)?, value.imaginary))
+        Some(Complex::new(
+            self.graph.as_constant(value.real)?,
+            value.imaginary,
+        ))
     }
 
-    fn run(&mut self, formula: &Formula, locals: &FxHashMap<&str, Expr>, complex: bool) -> Result<Value> {
+    fn run(
+        &mut self,
+        formula: &Formula,
+        locals: &FxHashMap<&str, Expr>,
+        complex: bool,
+    ) -> Result<Value> {
         let mut stack: Vec<Value> = Vec::new();
         for (step, span) in &formula.steps {
             self.graph.origin = *span;
@@ -181,16 +250,24 @@ impl Scope {
                 Step::Call(_, count) => *count,
             };
             let operands = stack.split_off(stack.len() - arity);
-            let value = if matches!(step, Step::Imaginary(_)) || operands.iter().any(|it| it.imaginary != 0.0) {
+            let value = if matches!(step, Step::Imaginary(_))
+                || operands.iter().any(|it| it.imaginary != 0.0)
+            {
                 let number = self.complex_step(step, &operands).filter(|_| complex).ok_or_else(|| {
                     fault!(Model, "a complex number cannot be used here")
                         .at(*span, "complex")
                         .advise("only poles are complex, and only with + - * / ^ and exp; for a product, write `2*i`")
                 })?;
-                Value { real: self.graph.constant(number.re), imaginary: number.im }
+                Value {
+                    real: self.graph.constant(number.re),
+                    imaginary: number.im,
+                }
             } else {
                 let operands: Vec<Expr> = operands.iter().map(|operand| operand.real).collect();
-                Value { real: self.real_step(step, *span, &operands, locals)?, imaginary: 0.0 }
+                Value {
+                    real: self.real_step(step, *span, &operands, locals)?,
+                    imaginary: 0.0,
+                }
             };
             stack.push(value);
         }
@@ -199,7 +276,10 @@ impl Scope {
     }
 
     fn complex_step(&self, step: &Step, operands: &[Value]) -> Option<Complex<f64>> {
-        let operands: Vec<_> = operands.iter().map(|&operand| self.as_complex(operand)).collect::<Option<_>>()?;
+        let operands: Vec<_> = operands
+            .iter()
+            .map(|&operand| self.as_complex(operand))
+            .collect::<Option<_>>()?;
         Some(match (step, &operands[..]) {
             (Step::Imaginary(value), _) => Complex::new(0.0, *value),
             (Step::Negate, [a]) => -a,
@@ -208,7 +288,11 @@ impl Scope {
             (Step::Binary(Binary::Mul), [a, b]) => a * b,
             (Step::Binary(Binary::Div), [a, b]) => a / b,
             (Step::Binary(Binary::Pow), [a, b]) => a.powc(*b),
-            (Step::Call(name, _), [a]) if name.text == "exp" && !self.meanings.contains_key("exp") => a.exp(),
+            (Step::Call(name, _), [a])
+                if name.text == "exp" && !self.meanings.contains_key("exp") =>
+            {
+                a.exp()
+            }
             _ => return None,
         })
     }
@@ -224,8 +308,14 @@ impl Scope {
             Step::Number(value) | Step::Imaginary(value) => self.graph.constant(*value),
             Step::Negate => self.graph.neg(operands[0]),
             Step::Binary(op) => self.graph.binary(*op, operands[0], operands[1]),
-            Step::Branch { comparison, mirrored } => {
-                let (low, high) = (operands[usize::from(*mirrored)], operands[usize::from(!mirrored)]);
+            Step::Branch {
+                comparison,
+                mirrored,
+            } => {
+                let (low, high) = (
+                    operands[usize::from(*mirrored)],
+                    operands[usize::from(!mirrored)],
+                );
                 let condition = self.graph.binary(*comparison, low, high);
                 self.graph.select(condition, operands[2], operands[3])
             }
@@ -241,22 +331,43 @@ impl Scope {
         })
     }
 
-    fn call(&mut self, name: &Name, span: Span, arguments: &[Expr], locals: &FxHashMap<&str, Expr>) -> Result<Expr> {
+    fn call(
+        &mut self,
+        name: &Name,
+        span: Span,
+        arguments: &[Expr],
+        locals: &FxHashMap<&str, Expr>,
+    ) -> Result<Expr> {
         if let ([state], false) = (arguments, self.meanings.contains_key(&name.text))
-            && let Some(function) = ["next", "der"].into_iter().find(|function| *function == name.text)
+            && let Some(function) = ["next", "der"]
+                .into_iter()
+                .find(|function| *function == name.text)
         {
-            return self.equations.get(&(function, *state)).copied().ok_or_else(|| {
-                let is_variable = matches!(self.graph.node(*state), Node::Var(_));
-                fault!(Model, "`{function}` has no value here")
-                    .at(span, if is_variable { "not an equation that can be used" } else { "expected a state" })
-                    .advise("to share a right side between equations, name it with `let`")
-            });
+            return self
+                .equations
+                .get(&(function, *state))
+                .copied()
+                .ok_or_else(|| {
+                    let is_variable = matches!(self.graph.node(*state), Node::Var(_));
+                    fault!(Model, "`{function}` has no value here")
+                        .at(
+                            span,
+                            if is_variable {
+                                "not an equation that can be used"
+                            } else {
+                                "expected a state"
+                            },
+                        )
+                        .advise("to share a right side between equations, name it with `let`")
+                });
         }
         let arity = match (self.meaning(name, locals)?, arguments) {
             (Meaning::Unary(op), &[a]) => return Ok(self.graph.unary(op, a)),
             (Meaning::Binary(op), &[a, b]) => return Ok(self.graph.binary(op, a, b)),
             (Meaning::Function { arity, body }, _) if arity == arguments.len() => {
-                return Ok(self.graph.substitute(&[body], self.variables.len(), arguments)?[0]);
+                return Ok(self
+                    .graph
+                    .substitute(&[body], self.variables.len(), arguments)?[0]);
             }
             (Meaning::Value(_), _) => {
                 return Err(fault!(Model, "`{}` is not a function", name.text)
@@ -267,28 +378,50 @@ impl Scope {
             (Meaning::Binary(_), _) => 2,
             (Meaning::Function { arity, .. }, _) => arity,
         };
-        let placeholders = wording::join((0..arity.min(26)).map(|index| char::from(b'a' + index as u8).to_string()));
-        Err(fault!(Model, "`{}` takes {}", name.text, wording::count(arity, "argument"))
-            .at(span, format!("given {}", arguments.len()))
-            .advise(format!("write `{}({placeholders})`", name.text)))
+        let placeholders = wording::join(
+            (0..arity.min(26)).map(|index| char::from(b'a' + index as u8).to_string()),
+        );
+        Err(fault!(
+            Model,
+            "`{}` takes {}",
+            name.text,
+            wording::count(arity, "argument")
+        )
+        .at(span, format!("given {}", arguments.len()))
+        .advise(format!("write `{}({placeholders})`", name.text)))
     }
 
     fn meaning(&mut self, name: &Name, locals: &FxHashMap<&str, Expr>) -> Result<Meaning> {
         let text = name.text.as_str();
-        let declared = locals.get(text).map(|&value| Meaning::Value(value)).or(self.meanings.get(text).copied());
+        let declared = locals
+            .get(text)
+            .map(|&value| Meaning::Value(value))
+            .or(self.meanings.get(text).copied());
         let builtin = || match text {
             "pi" => Some(Meaning::Value(self.graph.constant(std::f64::consts::PI))),
             "log" => Some(Meaning::Unary(Unary::Ln)),
-            _ => (Unary::ALL.iter().find(|op| op.name() == text).map(|&op| Meaning::Unary(op)))
-                .or(Binary::FUNCTIONS.iter().find(|op| op.name() == text).map(|&op| Meaning::Binary(op))),
+            _ => (Unary::ALL
+                .iter()
+                .find(|op| op.name() == text)
+                .map(|&op| Meaning::Unary(op)))
+            .or(Binary::FUNCTIONS
+                .iter()
+                .find(|op| op.name() == text)
+                .map(|&op| Meaning::Binary(op))),
         };
-        declared.or_else(builtin).ok_or_else(|| unknown_name(name, self.names().chain(locals.keys().copied())))
+        declared
+            .or_else(builtin)
+            .ok_or_else(|| unknown_name(name, self.names().chain(locals.keys().copied())))
     }
 }
 
 pub fn unknown_name<'a>(name: &Name, declared: impl Iterator<Item = &'a str>) -> Error {
     let declared: Vec<&str> = declared.collect();
-    let other_case = declared.iter().copied().filter(|it| it.to_lowercase() == name.text.to_lowercase()).min();
+    let other_case = declared
+        .iter()
+        .copied()
+        .filter(|it| it.to_lowercase() == name.text.to_lowercase())
+        .min();
     let suggestion = |candidate: &str| format!("did you mean `{candidate}`?");
     let help = other_case
         .map(suggestion)
@@ -301,19 +434,47 @@ pub fn unknown_name<'a>(name: &Name, declared: impl Iterator<Item = &'a str>) ->
 }
 
 /// Looks again for a near miss, among the definitions that are not yet lowered too.
-fn suggest(error: Error, statement: &Statement, definitions: &FxHashMap<&str, &Statement>, scope: &Scope) -> Error {
-    let arguments = if let Kind::Function(_, arguments, _) = &statement.kind { &arguments[..] } else { &[] };
-    let is_known = |name: &str| scope.meanings.contains_key(name) || builtin_names().any(|builtin| builtin == name);
-    let declared = definitions.keys().copied().chain(scope.names()).chain(arguments.iter().map(|it| &*it.text));
-    statement.uses().into_iter().find(|name| !is_known(&name.text)).map_or(error, |name| unknown_name(name, declared))
+fn suggest(
+    error: Error,
+    statement: &Statement,
+    definitions: &FxHashMap<&str, &Statement>,
+    scope: &Scope,
+) -> Error {
+    let arguments = if let Kind::Function(_, arguments, _) = &statement.kind {
+        &arguments[..]
+    } else {
+        &[]
+    };
+    let is_known = |name: &str| {
+        scope.meanings.contains_key(name) || builtin_names().any(|builtin| builtin == name)
+    };
+    let declared = definitions
+        .keys()
+        .copied()
+        .chain(scope.names())
+        .chain(arguments.iter().map(|it| &*it.text));
+    statement
+        .uses()
+        .into_iter()
+        .find(|name| !is_known(&name.text))
+        .map_or(error, |name| unknown_name(name, declared))
 }
 
 fn cycle(path: Vec<&Name>, again: &Name) -> Error {
-    let mut names: Vec<&str> = path.iter().map(|name| &*name.text).skip_while(|name| *name != again.text).collect();
+    let mut names: Vec<&str> = path
+        .iter()
+        .map(|name| &*name.text)
+        .skip_while(|name| *name != again.text)
+        .collect();
     if names.len() > 8 {
         names.splice(4..names.len() - 3, ["…"]);
     }
-    fault!(Model, "`{0}` is defined in terms of itself: {1} → {0}", again.text, names.join(" → "))
-        .at(again.span, "this closes the cycle")
-        .advise("a definition cannot use itself; a value that has memory is a `state`")
+    fault!(
+        Model,
+        "`{0}` is defined in terms of itself: {1} → {0}",
+        again.text,
+        names.join(" → ")
+    )
+    .at(again.span, "this closes the cycle")
+    .advise("a definition cannot use itself; a value that has memory is a `state`")
 }

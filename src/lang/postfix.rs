@@ -51,12 +51,13 @@ impl Formula {
 fn append(expr: &Part, steps: &mut Vec<(Step, Span)>) -> Result<Span> {
     let mut waiting: Vec<Waiting> = Vec::new();
     let (mut operand, mut after_operand) = (Span::default(), false);
-    let release = |waiting: &mut Vec<Waiting>, steps: &mut Vec<_>, operand: &mut Span, least: u8| {
-        while let Some(operator) = waiting.pop_if(|operator| operator.rank >= least) {
-            *operand = operator.start.to(*operand);
-            steps.push((operator.step, *operand));
-        }
-    };
+    let release =
+        |waiting: &mut Vec<Waiting>, steps: &mut Vec<_>, operand: &mut Span, least: u8| {
+            while let Some(operator) = waiting.pop_if(|operator| operator.rank >= least) {
+                *operand = operator.start.to(*operand);
+                steps.push((operator.step, *operand));
+            }
+        };
     for part in expr.children() {
         let (rule, span) = (part.rule(), part.span());
         let infix = match rule {
@@ -67,16 +68,36 @@ fn append(expr: &Part, steps: &mut Vec<(Step, Span)>) -> Result<Span> {
             Rule::power => Some((Binary::Pow, POWER)),
             _ => None,
         };
-        after_operand = matches!(rule, Rule::number | Rule::imaginary | Rule::reference | Rule::close);
+        after_operand = matches!(
+            rule,
+            Rule::number | Rule::imaginary | Rule::reference | Rule::close
+        );
         if let Some((op, rank)) = infix {
             // Powers group to the right.
-            release(&mut waiting, steps, &mut operand, rank + u8::from(rank == POWER));
-            waiting.push(Waiting { step: Step::Binary(op), rank, start: operand });
+            release(
+                &mut waiting,
+                steps,
+                &mut operand,
+                rank + u8::from(rank == POWER),
+            );
+            waiting.push(Waiting {
+                step: Step::Binary(op),
+                rank,
+                start: operand,
+            });
             continue;
         }
         match rule {
-            Rule::minus => waiting.push(Waiting { step: Step::Negate, rank: SIGN, start: span }),
-            Rule::branch => waiting.push(Waiting { step: branch(&part, steps)?, rank: BRANCH, start: span }),
+            Rule::minus => waiting.push(Waiting {
+                step: Step::Negate,
+                rank: SIGN,
+                start: span,
+            }),
+            Rule::branch => waiting.push(Waiting {
+                step: branch(&part, steps)?,
+                rank: BRANCH,
+                start: span,
+            }),
             Rule::open => operand = span,
             Rule::expr => drop(append(&part, steps)?),
             Rule::close => operand = operand.to(span),
@@ -97,22 +118,49 @@ fn branch(part: &Part, steps: &mut Vec<(Step, Span)>) -> Result<Step> {
         append(&expr, steps)?;
     }
     let has = |rules: [Rule; 2]| part.children().any(|child| rules.contains(&child.rule()));
-    let comparison = if has([Rule::less, Rule::greater]) { Binary::Less } else { Binary::LessEq };
-    Ok(Step::Branch { comparison, mirrored: has([Rule::greater, Rule::at_least]) })
+    let comparison = if has([Rule::less, Rule::greater]) {
+        Binary::Less
+    } else {
+        Binary::LessEq
+    };
+    Ok(Step::Branch {
+        comparison,
+        mirrored: has([Rule::greater, Rule::at_least]),
+    })
 }
 
 fn leaf(part: &Part, steps: &mut Vec<(Step, Span)>) -> Result<(Step, Span)> {
     if part.rule() == Rule::reference {
         let name = part.the(Rule::name)?.as_name();
         let span = name.span;
-        let Some(arguments) = part.all(Rule::arguments).next() else { return Ok((Step::Name(name), span)) };
-        let count = arguments.all(Rule::expr).map(|expr| append(&expr, steps)).collect::<Result<Vec<_>>>()?.len();
+        let Some(arguments) = part.all(Rule::arguments).next() else {
+            return Ok((Step::Name(name), span));
+        };
+        let count = arguments
+            .all(Rule::expr)
+            .map(|expr| append(&expr, steps))
+            .collect::<Result<Vec<_>>>()?
+            .len();
         return Ok((Step::Call(name, count), span.to(arguments.span())));
     }
-    let digits = part.text().trim_end_matches(['i', 'j']).replace(|c: char| !c.is_ascii(), "-");
-    let value =
-        digits.parse::<f64>().ok().filter(|value| value.is_finite()).ok_or_else(|| {
-            fault!(Syntax, "this number is too large").at(part.span(), "past 1.8e308, the largest float")
+    let digits = part
+        .text()
+        .trim_end_matches(['i', 'j'])
+        .replace(|c: char| !c.is_ascii(), "-");
+    let value = digits
+        .parse::<f64>()
+        .ok()
+        .filter(|value| value.is_finite())
+        .ok_or_else(|| {
+            fault!(Syntax, "this number is too large")
+                .at(part.span(), "past 1.8e308, the largest float")
         })?;
-    Ok((if part.rule() == Rule::number { Step::Number(value) } else { Step::Imaginary(value) }, part.span()))
+    Ok((
+        if part.rule() == Rule::number {
+            Step::Number(value)
+        } else {
+            Step::Imaginary(value)
+        },
+        part.span(),
+    ))
 }

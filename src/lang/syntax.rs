@@ -61,19 +61,32 @@ pub struct Matrix {
 
 pub fn parse(text: &str) -> Result<Vec<Statement>> {
     check_size(text)?;
-    let read = |span: Span| Ok(Statement { span, kind: statement(Part::parse(Rule::lone_statement, text, span)?)? });
+    let read = |span: Span| {
+        Ok(Statement {
+            span,
+            kind: statement(Part::parse(Rule::lone_statement, text, span)?)?,
+        })
+    };
     layout::split(text)?.into_iter().map(read).collect()
 }
 
 pub fn parse_expression(text: &str) -> Result<Formula> {
     check_size(text)?;
     layout::check_depth(text)?;
-    Formula::read(Part::parse(Rule::lone_expression, text, Span::new(0..text.len()))?)
+    Formula::read(Part::parse(
+        Rule::lone_expression,
+        text,
+        Span::new(0..text.len()),
+    )?)
 }
 
 fn check_size(text: &str) -> Result<()> {
     if text.len() > limits::MODEL_BYTES {
-        return Err(fault!(Limit, "the model is larger than the limit of {} MB", limits::MODEL_BYTES >> 20));
+        return Err(fault!(
+            Limit,
+            "the model is larger than the limit of {} MB",
+            limits::MODEL_BYTES >> 20
+        ));
     }
     Ok(())
 }
@@ -101,8 +114,13 @@ impl<'a> Part<'a> {
     fn parse(rule: Rule, text: &'a str, span: Span) -> Result<Self> {
         let mut pairs = grammar::Grammar::parse(rule, &text[span.range()])
             .map_err(|error| habits::explain(text, span, &error, rule == Rule::lone_statement))?;
-        let pair = pairs.next().ok_or_else(|| fault!(Syntax, "there is nothing to read"))?;
-        Ok(Self { pair, offset: span.start as usize })
+        let pair = pairs
+            .next()
+            .ok_or_else(|| fault!(Syntax, "there is nothing to read"))?;
+        Ok(Self {
+            pair,
+            offset: span.start as usize,
+        })
     }
 
     pub fn rule(&self) -> Rule {
@@ -115,12 +133,17 @@ impl<'a> Part<'a> {
 
     pub fn span(&self) -> Span {
         let span = self.pair.as_span();
-        Span::new(self.offset + span.start()..self.offset + span.start() + span.as_str().trim_end().len())
+        Span::new(
+            self.offset + span.start()..self.offset + span.start() + span.as_str().trim_end().len(),
+        )
     }
 
     pub fn children(&self) -> impl Iterator<Item = Self> + use<'a> {
         let offset = self.offset;
-        self.pair.clone().into_inner().map(move |pair| Self { pair, offset })
+        self.pair
+            .clone()
+            .into_inner()
+            .map(move |pair| Self { pair, offset })
     }
 
     pub fn all(&self, rule: Rule) -> impl Iterator<Item = Self> + use<'a> {
@@ -129,11 +152,16 @@ impl<'a> Part<'a> {
 
     /// A child that the grammar guarantees.
     pub fn the(&self, rule: Rule) -> Result<Self> {
-        self.all(rule).next().ok_or_else(|| fault!(Syntax, "this is incomplete").at(self.span(), "here"))
+        self.all(rule)
+            .next()
+            .ok_or_else(|| fault!(Syntax, "this is incomplete").at(self.span(), "here"))
     }
 
     pub fn as_name(&self) -> Name {
-        Name { text: normalize_name(self.text()), span: self.span() }
+        Name {
+            text: normalize_name(self.text()),
+            span: self.span(),
+        }
     }
 
     fn name(&self) -> Result<Name> {
@@ -146,12 +174,19 @@ impl<'a> Part<'a> {
 
     fn matrix(&self) -> Result<Matrix> {
         let matrix = self.the(Rule::matrix)?;
-        let rows = matrix.all(Rule::row).map(|row| row.all(Rule::expr).map(Formula::read).collect());
-        Ok(Matrix { rows: rows.collect::<Result<_>>()?, span: matrix.span() })
+        let rows = matrix
+            .all(Rule::row)
+            .map(|row| row.all(Rule::expr).map(Formula::read).collect());
+        Ok(Matrix {
+            rows: rows.collect::<Result<_>>()?,
+            span: matrix.span(),
+        })
     }
 
     fn settings(&self) -> Result<Vec<(Name, Matrix)>> {
-        self.all(Rule::setting).map(|setting| Ok((setting.name()?, setting.matrix()?))).collect()
+        self.all(Rule::setting)
+            .map(|setting| Ok((setting.name()?, setting.matrix()?)))
+            .collect()
     }
 
     fn declaration(&self) -> Result<Declaration> {
@@ -162,7 +197,11 @@ impl<'a> Part<'a> {
             held: held.is_some(),
             value: held.or(formula(Rule::guess)?),
             within: formula(Rule::within)?,
-            between: self.all(Rule::between).next().map(|part| part.matrix()).transpose()?,
+            between: self
+                .all(Rule::between)
+                .next()
+                .map(|part| part.matrix())
+                .transpose()?,
         })
     }
 }
@@ -173,14 +212,21 @@ fn statement(part: Part) -> Result<Kind> {
         Rule::param => Kind::Param(part.name()?, part.formula()?),
         Rule::binding => Kind::Let(part.name()?, part.formula()?),
         Rule::function => {
-            let arguments = part.all(Rule::name).skip(1).map(|name| name.as_name()).collect();
+            let arguments = part
+                .all(Rule::name)
+                .skip(1)
+                .map(|name| name.as_name())
+                .collect();
             Kind::Function(part.name()?, arguments, part.formula()?)
         }
         Rule::state => Kind::State(part.declaration()?),
         Rule::input => Kind::Input(part.declaration()?),
         Rule::next => Kind::Next(part.name()?, part.formula()?),
         Rule::der => Kind::Der(part.name()?, part.formula()?),
-        Rule::sample => Kind::Sample(part.formula()?, part.all(Rule::expr).nth(1).map(Formula::read).transpose()?),
+        Rule::sample => Kind::Sample(
+            part.formula()?,
+            part.all(Rule::expr).nth(1).map(Formula::read).transpose()?,
+        ),
         Rule::exact => Kind::Exact(part.matrix()?),
         _ => {
             let design = part.children().last().unwrap_or(part);
@@ -207,7 +253,9 @@ impl Statement {
     pub fn subject(&self) -> String {
         match &self.kind {
             Kind::Plant(_) => "the plant's name".into(),
-            Kind::Next(state, _) | Kind::Der(state, _) => format!("the equation of `{}`", state.text),
+            Kind::Next(state, _) | Kind::Der(state, _) => {
+                format!("the equation of `{}`", state.text)
+            }
             Kind::Sample(..) => "the sample period".into(),
             Kind::Poles(_) | Kind::Lqr(_) | Kind::Matrices(_) => "the design".into(),
             Kind::Exact(_) => "the exact solution".into(),
@@ -232,12 +280,17 @@ impl Statement {
                 names.push(state);
                 vec![value]
             }
-            Kind::State(it) | Kind::Input(it) => {
-                it.value.iter().chain(&it.within).chain(it.between.iter().flat_map(entries)).collect()
-            }
+            Kind::State(it) | Kind::Input(it) => it
+                .value
+                .iter()
+                .chain(&it.within)
+                .chain(it.between.iter().flat_map(entries))
+                .collect(),
             Kind::Sample(period, substeps) => [period].into_iter().chain(substeps).collect(),
             Kind::Poles(matrix) | Kind::Exact(matrix) => entries(matrix).collect(),
-            Kind::Lqr(settings) | Kind::Matrices(settings) => settings.iter().flat_map(|it| entries(&it.1)).collect(),
+            Kind::Lqr(settings) | Kind::Matrices(settings) => {
+                settings.iter().flat_map(|it| entries(&it.1)).collect()
+            }
         };
         for (step, _) in formulas.into_iter().flat_map(|formula| &formula.steps) {
             match step {

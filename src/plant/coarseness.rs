@@ -13,39 +13,63 @@ const WORK: usize = 100_000_000;
 /// A warning that says how many substeps would do, if the model has too few.
 pub fn warning(model: &Model, point: &OperatingPoint) -> Option<String> {
     let sample = model.sample.filter(|_| model.equations.continuous)?;
-    let rates = Tape::new(&model.scope.graph, model.variables.len(), &model.right_sides().ok()?);
+    let rates = Tape::new(
+        &model.scope.graph,
+        model.variables.len(),
+        &model.right_sides().ok()?,
+    );
     let mut random = fastrand::Rng::with_seed(0);
     let starts: Vec<Vec<f64>> = (0..8)
         .map(|_| {
             let ends = point.ranges.iter().zip(&point.x).zip(&point.scales);
-            let state =
-                ends.map(|((range, &x), scale)| range.unwrap_or([x - 0.1 * scale, x + 0.1 * scale])[random.usize(..2)]);
+            let state = ends.map(|((range, &x), scale)| {
+                range.unwrap_or([x - 0.1 * scale, x + 0.1 * scale])[random.usize(..2)]
+            });
             state.chain(point.u.iter().copied()).collect()
         })
         .collect();
     let advance = |substeps: usize| -> Vec<f64> {
-        starts.iter().flat_map(|start| integrate(&rates, start, sample.period, substeps)).collect()
+        starts
+            .iter()
+            .flat_map(|start| integrate(&rates, start, sample.period, substeps))
+            .collect()
     };
     let error_of = |substeps: usize| {
-        let changes =
-            advance(substeps).into_iter().zip(advance(2 * substeps)).zip(point.scales[..point.x.len()].iter().cycle());
+        let changes = advance(substeps)
+            .into_iter()
+            .zip(advance(2 * substeps))
+            .zip(point.scales[..point.x.len()].iter().cycle());
         // Where the finer run is undefined too, the plant is at fault, unless it is a blow-up of both.
         let errors = changes
             .filter(|((_, fine), _)| !fine.is_nan())
             .map(|((coarse, fine), scale)| (coarse - fine).abs() / scale);
-        errors.map(|error| if error.is_nan() { f64::INFINITY } else { error }).reduce(f64::max).unwrap_or(f64::INFINITY)
+        errors
+            .map(|error| if error.is_nan() { f64::INFINITY } else { error })
+            .reduce(f64::max)
+            .unwrap_or(f64::INFINITY)
     };
     let error = error_of(sample.substeps);
     if error <= TOLERATED {
         return None;
     }
     let most = limits::SUBSTEPS.min(WORK / (100 * rates.nodes.len()));
-    let candidates = std::iter::successors(Some(sample.substeps + 1), |&count| Some(count + count.div_ceil(4)));
-    let advice = match candidates.take_while(|&count| count <= most).find(|&count| error_of(count) <= TOLERATED) {
+    let candidates = std::iter::successors(Some(sample.substeps + 1), |&count| {
+        Some(count + count.div_ceil(4))
+    });
+    let advice = match candidates
+        .take_while(|&count| count <= most)
+        .find(|&count| error_of(count) <= TOLERATED)
+    {
         Some(count) => {
-            format!("{count} substeps would do: `sample {} substeps {count}`", wording::exact(sample.period))
+            format!(
+                "{count} substeps would do: `sample {} substeps {count}`",
+                wording::exact(sample.period)
+            )
         }
-        None => "more substeps did not help: shorten the period, or look for a singularity in the box".into(),
+        None => {
+            "more substeps did not help: shorten the period, or look for a singularity in the box"
+                .into()
+        }
     };
     Some(format!(
         "the RK4 step is too coarse for this plant: over one period its error is {} half-widths; {advice}",

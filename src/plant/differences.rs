@@ -25,7 +25,10 @@ pub fn jacobian(simulator: &Simulator, point: &[f64], share: f64) -> (Vec<f64>, 
     }
     let mut answers = simulator.ask(&requests);
     let slopes = DMatrix::from_fn(answers[0].len(), point.len(), |row, variable| {
-        slope([1 + 2 * variable, 0, 2 + 2 * variable].map(|at| answers[at][row]), share * simulator.scales[variable])
+        slope(
+            [1 + 2 * variable, 0, 2 + 2 * variable].map(|at| answers[at][row]),
+            share * simulator.scales[variable],
+        )
     });
     (answers.swap_remove(0), slopes)
 }
@@ -35,11 +38,14 @@ pub fn jacobian(simulator: &Simulator, point: &[f64], share: f64) -> (Vec<f64>, 
 pub fn careful_jacobian(simulator: &Simulator, point: &[f64]) -> (DMatrix<f64>, f64) {
     let scales = &simulator.scales;
     let [short, long] = [STEP, 100.0 * STEP].map(|share| {
-        let [near, middle, far] = [0.7, 1.4, 2.8].map(|factor| jacobian(simulator, point, factor * share).1);
+        let [near, middle, far] =
+            [0.7, 1.4, 2.8].map(|factor| jacobian(simulator, point, factor * share).1);
         // Richardson's extrapolation removes the error of second order.
         let (best, second) = ((near * 4.0 - &middle) / 3.0, (middle * 4.0 - far) / 3.0);
         let scaled = |matrix: &DMatrix<f64>| {
-            matrix.map_with_location(|row, column, it| it * scales[column] / scales[row]).norm()
+            matrix
+                .map_with_location(|row, column, it| it * scales[column] / scales[row])
+                .norm()
         };
         let error = scaled(&(&best - second)) / scaled(&best);
         (best, if error.is_nan() { f64::INFINITY } else { error })

@@ -48,19 +48,32 @@ impl Plant {
     /// With a `simulator` command, the model's equations are not used. `stop` ends a wait for that program.
     pub fn new(model: &Model, simulator: Option<&str>, stop: &Arc<AtomicBool>) -> Result<Self> {
         let source = match simulator {
-            Some(command) => Source::Simulator(Arc::new(Simulator::start(command, model, stop.clone())?)),
+            Some(command) => {
+                Source::Simulator(Arc::new(Simulator::start(command, model, stop.clone())?))
+            }
             None => Source::Equations(Sampled::new(model)?),
         };
-        Ok(Self { model: model.clone(), source })
+        Ok(Self {
+            model: model.clone(),
+            source,
+        })
     }
 
     pub fn equations(&self) -> Option<&Sampled> {
-        if let Source::Equations(sampled) = &self.source { Some(sampled) } else { None }
+        if let Source::Equations(sampled) = &self.source {
+            Some(sampled)
+        } else {
+            None
+        }
     }
 
     pub fn dynamics(&self, vectors: Vectors) -> Result<Arc<dyn Dynamics>> {
         Ok(match &self.source {
-            Source::Equations(sampled) => Arc::new(sampled.compile(vectors).map_err(|error| self.model.locate(error))?),
+            Source::Equations(sampled) => Arc::new(
+                sampled
+                    .compile(vectors)
+                    .map_err(|error| self.model.locate(error))?,
+            ),
             Source::Simulator(simulator) => simulator.clone(),
         })
     }

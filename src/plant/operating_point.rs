@@ -52,7 +52,10 @@ impl Variable {
 /// Splits what a tape of values and slopes gives at `point`.
 fn value_and_slopes(tape: &Tape, states: usize, point: &[f64]) -> (Vec<f64>, DMatrix<f64>) {
     let results = tape.evaluate(point);
-    (results[..states].to_vec(), DMatrix::from_row_slice(states, point.len(), &results[states..]))
+    (
+        results[..states].to_vec(),
+        DMatrix::from_row_slice(states, point.len(), &results[states..]),
+    )
 }
 
 impl Plant {
@@ -66,37 +69,65 @@ impl Plant {
 
     fn find_equilibrium(&self) -> Result<equilibrium::Equilibrium> {
         let (model, n) = (&self.model, self.model.state_count);
-        let as_drift = |is_map: bool, point: &[f64], (values, slopes): (Vec<f64>, DMatrix<f64>)| match is_map {
-            true => {
-                (DVector::from_fn(n, |row, _| values[row] - point[row]), slopes - DMatrix::identity(n, point.len()))
+        let as_drift = |is_map: bool, point: &[f64], (values, slopes): (Vec<f64>, DMatrix<f64>)| {
+            match is_map {
+                true => (
+                    DVector::from_fn(n, |row, _| values[row] - point[row]),
+                    slopes - DMatrix::identity(n, point.len()),
+                ),
+                false => (DVector::from_vec(values), slopes),
             }
-            false => (DVector::from_vec(values), slopes),
         };
         if let Source::Simulator(simulator) = &self.source {
-            let drift =
-                |point: &[f64]| as_drift(true, point, differences::jacobian(simulator, point, differences::STEP));
+            let drift = |point: &[f64]| {
+                as_drift(
+                    true,
+                    point,
+                    differences::jacobian(simulator, point, differences::STEP),
+                )
+            };
             return equilibrium::find(model, &drift, true, 1e-10)
                 .or_else(|_| equilibrium::find(model, &drift, true, 1e-4));
         }
         // The rates themselves, and not their RK4 step, which a long period gives false equilibria.
-        let (mut graph, mut roots, is_map) =
-            (model.scope.graph.clone(), model.right_sides()?, !model.equations.continuous);
+        let (mut graph, mut roots, is_map) = (
+            model.scope.graph.clone(),
+            model.right_sides()?,
+            !model.equations.continuous,
+        );
         roots.extend(graph.jacobian(&roots, &(0..model.variables.len()).collect::<Vec<_>>())?);
         let tape = Tape::new(&graph, model.variables.len(), &roots);
-        equilibrium::find(model, &|point| as_drift(is_map, point, value_and_slopes(&tape, n, point)), is_map, 1e-10)
+        equilibrium::find(
+            model,
+            &|point| as_drift(is_map, point, value_and_slopes(&tape, n, point)),
+            is_map,
+            1e-10,
+        )
     }
 
     fn find_operating_point(&self) -> Result<OperatingPoint> {
-        let (model, n, names) = (&self.model, self.model.state_count, &self.model.scope.variables);
+        let (model, n, names) = (
+            &self.model,
+            self.model.state_count,
+            &self.model.scope.variables,
+        );
         (0..names.len()).try_for_each(|index| check_bounds(model, index))?;
         let equilibrium::Equilibrium { point, loose } = self.find_equilibrium()?;
-        let ranges = (0..names.len()).map(|index| range_around(model, index, point[index])).collect::<Result<_>>()?;
+        let ranges = (0..names.len())
+            .map(|index| range_around(model, index, point[index]))
+            .collect::<Result<_>>()?;
         let (slopes, noise) = match &self.source {
-            Source::Equations(sampled) => (value_and_slopes(&sampled.jacobian_tape(0)?, n, &point).1, f64::EPSILON),
+            Source::Equations(sampled) => (
+                value_and_slopes(&sampled.jacobian_tape(0)?, n, &point).1,
+                f64::EPSILON,
+            ),
             Source::Simulator(simulator) => differences::careful_jacobian(simulator, &point),
         };
         let kink = self.equations().and_then(|_| kink(model, &point));
-        if let Some(entry) = slopes.iter().position(|slope| !slope.is_finite() || slope.abs() > 1e100) {
+        if let Some(entry) = slopes
+            .iter()
+            .position(|slope| !slope.is_finite() || slope.abs() > 1e100)
+        {
             let (state, variable) = (entry % n, entry / n);
             return Err(fault!(
                 Design,
@@ -117,31 +148,65 @@ impl Plant {
             g: slopes.columns(n, names.len() - n).into(),
             noise: noise.min(1e-3),
             ranges,
-            scales: model.variables.iter().zip(&point).map(|(variable, &value)| variable.scale(value)).collect(),
+            scales: model
+                .variables
+                .iter()
+                .zip(&point)
+                .map(|(variable, &value)| variable.scale(value))
+                .collect(),
             warnings: Vec::new(),
             remark: None,
         };
         if !loose.is_empty() {
-            let is_underdetermined = model.variables.iter().filter(|variable| !variable.held).count() > n;
+            let is_underdetermined = model
+                .variables
+                .iter()
+                .filter(|variable| !variable.held)
+                .count()
+                > n;
             let text = format!(
                 "the equilibrium is not isolated{}: the nearest to the guesses is used; to choose, hold {} with `=`",
-                if is_underdetermined { "" } else { ", or the plant is flat there" },
-                loose.iter().map(|&index| &*names[index]).collect::<Vec<_>>().join(" or ")
+                if is_underdetermined {
+                    ""
+                } else {
+                    ", or the plant is flat there"
+                },
+                loose
+                    .iter()
+                    .map(|&index| &*names[index])
+                    .collect::<Vec<_>>()
+                    .join(" or ")
             );
-            let moved = model.variables.iter().zip(&point).any(|(variable, &value)| variable.value != value);
-            if moved { found.warnings.push(text) } else { found.remark = Some(text) }
+            let moved = model
+                .variables
+                .iter()
+                .zip(&point)
+                .any(|(variable, &value)| variable.value != value);
+            if moved {
+                found.warnings.push(text)
+            } else {
+                found.remark = Some(text)
+            }
         }
         found.warnings.extend(kink.map(|span| {
             let text = model.text.get(span.range()).unwrap_or_default().split_whitespace().take(12).collect::<Vec<_>>().join(" ");
             format!("`{text}` has a kink or a jump at the equilibrium, so no smooth T is exact, and a tight tolerance is out of reach")
         }));
-        for (input, range) in
-            found.limits().iter().enumerate().filter(|(input, range)| range.contains(&found.u[*input]))
+        for (input, range) in found
+            .limits()
+            .iter()
+            .enumerate()
+            .filter(|(input, range)| range.contains(&found.u[*input]))
         {
-            let side = if range[0] == found.u[input] { "lower" } else { "raise" };
-            found
-                .warnings
-                .push(format!("`{}` rests on a limit, so the controller cannot {side} it", model.inputs()[input]));
+            let side = if range[0] == found.u[input] {
+                "lower"
+            } else {
+                "raise"
+            };
+            found.warnings.push(format!(
+                "`{}` rests on a limit, so the controller cannot {side} it",
+                model.inputs()[input]
+            ));
         }
         if noise > 1e-6 {
             found.warnings.push(format!(
@@ -149,7 +214,10 @@ impl Plant {
                 wording::magnitude(noise)
             ));
         }
-        found.warnings.extend(self.equations().and_then(|_| coarseness::warning(model, &found)));
+        found.warnings.extend(
+            self.equations()
+                .and_then(|_| coarseness::warning(model, &found)),
+        );
         Ok(found)
     }
 }
@@ -157,26 +225,55 @@ impl Plant {
 /// The part of the equations that is not smooth at `point`, if there is one.
 fn kink(model: &Model, point: &[f64]) -> Option<Span> {
     let algebra = Algebra::new(point.len(), 1).ok()?;
-    let variables = point
-        .iter()
-        .enumerate()
-        .map(|(index, &value)| Algebra::variable(value, index, model.variables[index].scale(value), point.len() + 1));
-    expand(&algebra, &model.scope.graph, &model.right_sides().ok()?, &variables.collect::<Vec<_>>()).err()?.first_span()
+    let variables = point.iter().enumerate().map(|(index, &value)| {
+        Algebra::variable(
+            value,
+            index,
+            model.variables[index].scale(value),
+            point.len() + 1,
+        )
+    });
+    expand(
+        &algebra,
+        &model.scope.graph,
+        &model.right_sides().ok()?,
+        &variables.collect::<Vec<_>>(),
+    )
+    .err()?
+    .first_span()
 }
 
 fn range_word(model: &Model, index: usize) -> &'static str {
-    if index < model.state_count { "box" } else { "range" }
+    if index < model.state_count {
+        "box"
+    } else {
+        "range"
+    }
 }
 
 fn check_bounds(model: &Model, index: usize) -> Result<()> {
-    let (variable, name, word) = (&model.variables[index], &model.scope.variables[index], range_word(model, index));
+    let (variable, name, word) = (
+        &model.variables[index],
+        &model.scope.variables[index],
+        range_word(model, index),
+    );
     match variable.range(variable.value) {
         Some([low, high]) if low >= high => Err(fault!(Model, "the {word} of `{name}` is empty")
-            .at(variable.span, format!("from {} to {}", wording::short(low), wording::short(high)))
-            .advise("write `in [low, high]` with low below high, or `within` a positive half-width")),
-        Some([low, high]) if index < model.state_count && !(1e-100..1e100).contains(&(high - low)) => {
-            Err(fault!(Model, "the box of `{name}` must have a width between 1e-100 and 1e100")
-                .at(variable.span, "declared here"))
+            .at(
+                variable.span,
+                format!("from {} to {}", wording::short(low), wording::short(high)),
+            )
+            .advise(
+                "write `in [low, high]` with low below high, or `within` a positive half-width",
+            )),
+        Some([low, high])
+            if index < model.state_count && !(1e-100..1e100).contains(&(high - low)) =>
+        {
+            Err(fault!(
+                Model,
+                "the box of `{name}` must have a width between 1e-100 and 1e100"
+            )
+            .at(variable.span, "declared here"))
         }
         _ => Ok(()),
     }
@@ -184,13 +281,28 @@ fn check_bounds(model: &Model, index: usize) -> Result<()> {
 
 fn range_around(model: &Model, index: usize, value: f64) -> Result<Option<[f64; 2]>> {
     let (variable, name) = (&model.variables[index], &model.scope.variables[index]);
-    let Some([low, high]) = variable.range(value) else { return Ok(None) };
+    let Some([low, high]) = variable.range(value) else {
+        return Ok(None);
+    };
     let slack = 1e-12 * variable.scale(value);
     if value < low - slack || value > high + slack {
-        let (word, range) = (if index < model.state_count { "box" } else { "limits" }, [low, high].map(wording::short));
-        return Err(fault!(Design, "the equilibrium has {name} = {}, outside its {word}", wording::short(value))
-            .at(variable.span, format!("from {} to {}", range[0], range[1]))
-            .advise(format!("widen the {word}, or hold the plant at another point")));
+        let (word, range) = (
+            if index < model.state_count {
+                "box"
+            } else {
+                "limits"
+            },
+            [low, high].map(wording::short),
+        );
+        return Err(fault!(
+            Design,
+            "the equilibrium has {name} = {}, outside its {word}",
+            wording::short(value)
+        )
+        .at(variable.span, format!("from {} to {}", range[0], range[1]))
+        .advise(format!(
+            "widen the {word}, or hold the plant at another point"
+        )));
     }
     Ok(Some([low, high]))
 }
@@ -211,6 +323,9 @@ impl OperatingPoint {
     }
 
     pub fn limits(&self) -> Vec<[f64; 2]> {
-        self.ranges[self.x.len()..].iter().map(|range| range.unwrap_or([f64::NEG_INFINITY, f64::INFINITY])).collect()
+        self.ranges[self.x.len()..]
+            .iter()
+            .map(|range| range.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]))
+            .collect()
     }
 }

@@ -21,13 +21,20 @@ impl Sampled {
         let (mut graph, mut next) = (model.scope.graph.clone(), model.right_sides()?);
         if let Some(sample) = model.sample.filter(|_| model.equations.continuous) {
             let (rates, length) = (next.clone(), sample.period / sample.substeps as f64);
-            next = (0..rates.len()).map(|state| graph.variable(state)).collect();
+            next = (0..rates.len())
+                .map(|state| graph.variable(state))
+                .collect();
             graph.origin = sample.span;
             for _ in 0..sample.substeps {
-                next = runge_kutta(&mut graph, &rates, &next, length).map_err(|error| model.locate(error))?;
+                next = runge_kutta(&mut graph, &rates, &next, length)
+                    .map_err(|error| model.locate(error))?;
             }
         }
-        Ok(Self { graph, next, variables: model.variables.len() })
+        Ok(Self {
+            graph,
+            next,
+            variables: model.variables.len(),
+        })
     }
 
     pub fn step_tape(&self) -> Tape {
@@ -38,14 +45,28 @@ impl Sampled {
     pub fn jacobian_tape(&self, first: usize) -> Result<Tape> {
         let mut graph = self.graph.clone();
         let slopes = graph.jacobian(&self.next, &(first..self.variables).collect::<Vec<_>>())?;
-        let column =
-            |output: usize| output.checked_sub(self.next.len()).map_or(0, |slope| 1 + slope % (self.variables - first));
-        Ok(Tape::new(&graph, self.variables, &[&self.next[..], &slopes].concat()).in_groups(column))
+        let column = |output: usize| {
+            output
+                .checked_sub(self.next.len())
+                .map_or(0, |slope| 1 + slope % (self.variables - first))
+        };
+        Ok(
+            Tape::new(&graph, self.variables, &[&self.next[..], &slopes].concat())
+                .in_groups(column),
+        )
     }
 
     pub fn compile(&self, vectors: Vectors) -> Result<Compiled> {
-        let (step, slopes_tape) = (Batch::new(self.step_tape(), vectors)?, self.jacobian_tape(self.next.len())?);
-        Ok(Compiled { step, slopes_tape, vectors, slopes: OnceLock::new() })
+        let (step, slopes_tape) = (
+            Batch::new(self.step_tape(), vectors)?,
+            self.jacobian_tape(self.next.len())?,
+        );
+        Ok(Compiled {
+            step,
+            slopes_tape,
+            vectors,
+            slopes: OnceLock::new(),
+        })
     }
 }
 
@@ -63,8 +84,10 @@ fn runge_kutta(graph: &mut Graph, rates: &[Expr], x: &[Expr], length: f64) -> Re
         stages.push(graph.substitute(rates, 0, &probe)?);
     }
     let blend = (0..x.len()).map(|state| {
-        let (ends, middles) =
-            (graph.add(stages[0][state], stages[3][state]), graph.add(stages[1][state], stages[2][state]));
+        let (ends, middles) = (
+            graph.add(stages[0][state], stages[3][state]),
+            graph.add(stages[1][state], stages[2][state]),
+        );
         let doubled = graph.scale(2.0, middles);
         graph.add(ends, doubled)
     });
@@ -86,13 +109,19 @@ impl Dynamics for Compiled {
     }
 
     fn step_with_input_slopes(&self, point: &[Lanes], results: &mut [Lanes]) {
-        match self.slopes.get_or_init(|| Batch::new(self.slopes_tape.clone(), self.vectors)) {
+        match self
+            .slopes
+            .get_or_init(|| Batch::new(self.slopes_tape.clone(), self.vectors))
+        {
             Ok(slopes) => slopes.run(point, results),
             Err(_) => results.fill(Lanes::splat(f64::NAN)),
         }
     }
 
     fn health(&self) -> Result<()> {
-        self.slopes.get().and_then(|slopes| slopes.as_ref().err()).map_or(Ok(()), |error| Err(error.clone()))
+        self.slopes
+            .get()
+            .and_then(|slopes| slopes.as_ref().err())
+            .map_or(Ok(()), |error| Err(error.clone()))
     }
 }

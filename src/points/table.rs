@@ -48,8 +48,17 @@ struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     fn reader(inner: impl BufRead + 'a, delimiter: u8) -> Reader<Self> {
-        let lines = Self { inner: Box::new(inner), last: b'\n', since_row: 0, has_ended: false };
-        ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(lines)
+        let lines = Self {
+            inner: Box::new(inner),
+            last: b'\n',
+            since_row: 0,
+            has_ended: false,
+        };
+        ReaderBuilder::new()
+            .has_headers(false)
+            .flexible(true)
+            .delimiter(delimiter)
+            .from_reader(lines)
     }
 }
 
@@ -64,10 +73,15 @@ impl Read for Lines<'_> {
         while written == 0 && !buffer.is_empty() {
             let bytes = self.inner.fill_buf()?;
             let length = bytes.len().min(buffer.len());
-            let closing = if length == 0 && !b"\r\n".contains(&self.last) { &b"\n"[..] } else { &[] };
+            let closing = if length == 0 && !b"\r\n".contains(&self.last) {
+                &b"\n"[..]
+            } else {
+                &[]
+            };
             for &byte in bytes[..length].iter().chain(closing) {
                 buffer[written] = if byte == b'\r' { b'\n' } else { byte };
-                written += usize::from((std::mem::replace(&mut self.last, byte), byte) != (b'\r', b'\n'));
+                written +=
+                    usize::from((std::mem::replace(&mut self.last, byte), byte) != (b'\r', b'\n'));
             }
             self.inner.consume(length);
             if length == 0 {
@@ -75,7 +89,10 @@ impl Read for Lines<'_> {
             }
         }
         self.has_ended = written == 0;
-        self.since_row += buffer[..written].iter().filter(|&&byte| byte != b'\n').count();
+        self.since_row += buffer[..written]
+            .iter()
+            .filter(|&&byte| byte != b'\n')
+            .count();
         Ok(written)
     }
 }
@@ -83,11 +100,15 @@ impl Read for Lines<'_> {
 /// Reads a record, and gives the number of the row that it ends on.
 fn next_row(reader: &mut Reader<Lines>, record: &mut ByteRecord) -> csv::Result<Option<u64>> {
     reader.get_mut().since_row = 0;
-    Ok(reader.read_byte_record(record)?.then(|| reader.position().line() - 1))
+    Ok(reader
+        .read_byte_record(record)?
+        .then(|| reader.position().line() - 1))
 }
 
 fn cells(record: &ByteRecord, delimiter: u8) -> impl Iterator<Item = &[u8]> {
-    record.iter().filter(move |cell| delimiter != b' ' || !cell.is_empty())
+    record
+        .iter()
+        .filter(move |cell| delimiter != b' ' || !cell.is_empty())
 }
 
 fn trim(cell: &str) -> &str {
@@ -96,23 +117,47 @@ fn trim(cell: &str) -> &str {
 
 impl Header {
     fn new(record: &ByteRecord, delimiter: u8, row: u64, names: &[String]) -> Self {
-        let name = |cell: &[u8]| lang::normalize_name(trim(trim(&decode(cell)).trim_start_matches('#')));
-        let cells: Vec<String> =
-            cells(record, delimiter).map(name).filter(|cell| delimiter != b' ' || !cell.is_empty()).collect();
+        let name =
+            |cell: &[u8]| lang::normalize_name(trim(trim(&decode(cell)).trim_start_matches('#')));
+        let cells: Vec<String> = cells(record, delimiter)
+            .map(name)
+            .filter(|cell| delimiter != b' ' || !cell.is_empty())
+            .collect();
         let folded: Vec<String> = cells.iter().map(|cell| cell.to_lowercase()).collect();
         let matches = names.iter().map(|name| {
-            let (exact, lower) =
-                ((0..cells.len()).filter(|&at| cells[at] == *name).collect::<Vec<_>>(), name.to_lowercase());
-            let rivals =
-                || names.iter().filter(|other| other.to_lowercase() == lower && !cells.contains(other)).count();
-            let loose = (0..cells.len()).filter(|&at| folded[at] == lower && !names.contains(&cells[at]));
-            if exact.is_empty() && rivals() == 1 { loose.collect() } else { exact }
+            let (exact, lower) = (
+                (0..cells.len())
+                    .filter(|&at| cells[at] == *name)
+                    .collect::<Vec<_>>(),
+                name.to_lowercase(),
+            );
+            let rivals = || {
+                names
+                    .iter()
+                    .filter(|other| other.to_lowercase() == lower && !cells.contains(other))
+                    .count()
+            };
+            let loose =
+                (0..cells.len()).filter(|&at| folded[at] == lower && !names.contains(&cells[at]));
+            if exact.is_empty() && rivals() == 1 {
+                loose.collect()
+            } else {
+                exact
+            }
         });
-        Self { delimiter, row, matches: matches.collect(), cells }
+        Self {
+            delimiter,
+            row,
+            matches: matches.collect(),
+            cells,
+        }
     }
 
     fn found(&self) -> usize {
-        self.matches.iter().filter(|columns| !columns.is_empty()).count()
+        self.matches
+            .iter()
+            .filter(|columns| !columns.is_empty())
+            .count()
     }
 
     /// The first row that names the most columns, under the delimiter that splits it best.
@@ -125,11 +170,17 @@ impl Header {
                 .take_while(|_| delimiter != b' ' || best.found() < names.len())
                 .collect::<Vec<_>>()
             {
-                let Ok(Some(row)) = next_row(&mut reader, &mut record) else { break };
+                let Ok(Some(row)) = next_row(&mut reader, &mut record) else {
+                    break;
+                };
                 let header = Self::new(&record, delimiter, row, names);
-                let splits_better =
-                    row == best.row && header.found() == best.found() && header.cells.len() > best.cells.len();
-                if best.row == 0 || header.found() > best.found() || (splits_better && delimiter != b' ') {
+                let splits_better = row == best.row
+                    && header.found() == best.found()
+                    && header.cells.len() > best.cells.len();
+                if best.row == 0
+                    || header.found() > best.found()
+                    || (splits_better && delimiter != b' ')
+                {
                     best = header;
                 }
             }
@@ -142,26 +193,56 @@ impl<'a> Table<'a> {
     /// Finds the columns of `names`. `file` serves in messages.
     pub fn new(input: impl Read + 'a, file: &str, names: &'a [String]) -> Result<Self> {
         let (mut input, mut start) = (Utf8Reader::new(input), Vec::new());
-        let read = input.by_ref().take(limits::CSV_ROW_BYTES as u64).read_to_end(&mut start);
+        let read = input
+            .by_ref()
+            .take(limits::CSV_ROW_BYTES as u64)
+            .read_to_end(&mut start);
         read.map_err(|cause| Error::io(format_args!("read {file}"), &cause))?;
         let header = Header::find(&start, names);
-        let wanted = format!("a header row must name the columns {}", wording::join(names));
+        let wanted = format!(
+            "a header row must name the columns {}",
+            wording::join(names)
+        );
         if header.row == 0 {
             return Err(fault!(Data, "{file} is empty").advise(wanted));
         }
-        if let Some((name, columns)) = names.iter().zip(&header.matches).find(|(_, columns)| columns.len() != 1) {
-            let unused = header.cells.iter().filter(|cell| !names.contains(cell)).map(String::as_str);
-            let guess = wording::near_miss(name, unused)
-                .map_or(String::new(), |cell| format!("; is `{cell}` meant to be `{name}`?"));
+        if let Some((name, columns)) = names
+            .iter()
+            .zip(&header.matches)
+            .find(|(_, columns)| columns.len() != 1)
+        {
+            let unused = header
+                .cells
+                .iter()
+                .filter(|cell| !names.contains(cell))
+                .map(String::as_str);
+            let guess = wording::near_miss(name, unused).map_or(String::new(), |cell| {
+                format!("; is `{cell}` meant to be `{name}`?")
+            });
             return Err(match columns[..] {
                 [first, second, ..] => {
-                    fault!(Data, "{file} has two columns for `{name}`: {} and {}", first + 1, second + 1)
+                    fault!(
+                        Data,
+                        "{file} has two columns for `{name}`: {} and {}",
+                        first + 1,
+                        second + 1
+                    )
                 }
                 _ => fault!(Data, "{file} has no column `{name}`").advise(wanted + &guess),
             });
         }
-        let reader = Lines::reader(BufReader::new(Cursor::new(start).chain(input)), header.delimiter);
-        Ok(Self { reader, file: file.into(), names, header, record: ByteRecord::new(), marks: [Mark::Unseen; 2] })
+        let reader = Lines::reader(
+            BufReader::new(Cursor::new(start).chain(input)),
+            header.delimiter,
+        );
+        Ok(Self {
+            reader,
+            file: file.into(),
+            names,
+            header,
+            record: ByteRecord::new(),
+            marks: [Mark::Unseen; 2],
+        })
     }
 
     /// Reads the next point, and gives its row; or `None` at the end.
@@ -169,15 +250,35 @@ impl<'a> Table<'a> {
         let (file, header) = (&self.file, &self.header);
         let row = loop {
             let next = next_row(&mut self.reader, &mut self.record);
-            let Some(row) = next.map_err(|cause| fault!(Data, "cannot read {file}: {cause}"))? else { return Ok(None) };
+            let Some(row) = next.map_err(|cause| fault!(Data, "cannot read {file}: {cause}"))?
+            else {
+                return Ok(None);
+            };
             // Every line is ended, so only an open quote can make a row run into the end of the input.
             if self.reader.get_ref().has_ended {
-                let opened = row + 1 - self.record.as_slice().iter().filter(|&&byte| byte == b'\n').count() as u64;
-                return Err(fault!(Data, "{file}, row {opened}: a quote is never closed"));
+                let opened = row + 1
+                    - self
+                        .record
+                        .as_slice()
+                        .iter()
+                        .filter(|&&byte| byte == b'\n')
+                        .count() as u64;
+                return Err(fault!(
+                    Data,
+                    "{file}, row {opened}: a quote is never closed"
+                ));
             }
-            let is_blank = self.record.iter().all(|cell| trim(&decode(cell)).is_empty());
+            let is_blank = self
+                .record
+                .iter()
+                .all(|cell| trim(&decode(cell)).is_empty());
             let is_number = |&at: &usize| {
-                number(trim(&decode(self.record.get(at).unwrap_or_default())), b';', &mut [Mark::Unseen; 2]).is_ok()
+                number(
+                    trim(&decode(self.record.get(at).unwrap_or_default())),
+                    b';',
+                    &mut [Mark::Unseen; 2],
+                )
+                .is_ok()
             };
             // A spreadsheet's #N/A is a bad cell, and a row whose label starts with # is still a row.
             let is_comment = matches!(self.record.as_slice(), [b'#', rest @ ..] if !rest.first().is_some_and(u8::is_ascii_uppercase))
@@ -186,7 +287,10 @@ impl<'a> Table<'a> {
                 break row;
             }
         };
-        if cells(&self.record, header.delimiter).skip(header.cells.len()).any(|cell| !trim(&decode(cell)).is_empty()) {
+        if cells(&self.record, header.delimiter)
+            .skip(header.cells.len())
+            .any(|cell| !trim(&decode(cell)).is_empty())
+        {
             return Err(fault!(
                 Data,
                 "{file}, row {row}: there are more cells than the {} of the header",
@@ -203,11 +307,23 @@ impl<'a> Table<'a> {
             .advise("with spaces between cells, no cell may be empty and no name may have a space; or use commas"));
         }
         for ((value, name), columns) in point.iter_mut().zip(self.names).zip(&header.matches) {
-            let cell = decode(cells(&self.record, header.delimiter).nth(columns[0]).unwrap_or_default());
+            let cell = decode(
+                cells(&self.record, header.delimiter)
+                    .nth(columns[0])
+                    .unwrap_or_default(),
+            );
             *value = number(trim(&cell), header.delimiter, &mut self.marks).map_err(|fault| {
                 let shown: String = trim(&cell).chars().take(40).collect();
-                let cell = if shown.is_empty() { "the cell".into() } else { format!("`{shown}`") };
-                fault!(Data, "{file}, row {row}, column {} (`{name}`): {cell} {fault}", columns[0] + 1)
+                let cell = if shown.is_empty() {
+                    "the cell".into()
+                } else {
+                    format!("`{shown}`")
+                };
+                fault!(
+                    Data,
+                    "{file}, row {row}, column {} (`{name}`): {cell} {fault}",
+                    columns[0] + 1
+                )
             })?;
         }
         Ok(Some(row))
@@ -221,12 +337,21 @@ fn number(cell: &str, delimiter: u8, marks: &mut [Mark; 2]) -> Result<f64, &'sta
     } else {
         std::borrow::Cow::from(cell)
     };
-    let value: f64 = plain.parse().map_err(|_| if cell.is_empty() { "is empty" } else { "is not a number" })?;
+    let value: f64 = plain.parse().map_err(|_| {
+        if cell.is_empty() {
+            "is empty"
+        } else {
+            "is not a number"
+        }
+    })?;
     if let Some((whole, fraction)) = plain.trim_start_matches(['-', '+']).split_once('.') {
-        let could_be_thousands = (1..=3).contains(&whole.len()) && !whole.starts_with('0') && fraction.len() == 3;
+        let could_be_thousands =
+            (1..=3).contains(&whole.len()) && !whole.starts_with('0') && fraction.len() == 3;
         let (own, other) = (usize::from(has_comma), marks[usize::from(!has_comma)]);
         if other == Mark::Doubtful {
-            return Err("has another decimal mark than an earlier cell, whose mark may separate thousands");
+            return Err(
+                "has another decimal mark than an earlier cell, whose mark may separate thousands",
+            );
         }
         if could_be_thousands && marks[own] != Mark::Decimal {
             if other == Mark::Decimal || (has_comma && delimiter == b',') {
@@ -237,5 +362,9 @@ fn number(cell: &str, delimiter: u8, marks: &mut [Mark; 2]) -> Result<f64, &'sta
             marks[own] = Mark::Decimal;
         }
     }
-    if value.is_infinite() && plain.contains(|c: char| c.is_ascii_digit()) { Err("is too large") } else { Ok(value) }
+    if value.is_infinite() && plain.contains(|c: char| c.is_ascii_digit()) {
+        Err("is too large")
+    } else {
+        Ok(value)
+    }
 }

@@ -65,33 +65,49 @@ struct Choice {
     model: bool,
 }
 
-const SHARED: [&str; 9] = ["check", "solve", "simulate", "plot", "verify", "report", "eval", "export", "bench"];
+const SHARED: [&str; 9] = [
+    "check", "solve", "simulate", "plot", "verify", "report", "eval", "export", "bench",
+];
 
 /// A file's name, with or without quotes, and with `~` for the home folder.
 fn path_from(text: &str) -> PathBuf {
-    let quoted = shell_words::split(text).ok().filter(|words| words.len() == 1 && !Path::new(text).exists());
+    let quoted = shell_words::split(text)
+        .ok()
+        .filter(|words| words.len() == 1 && !Path::new(text).exists());
     let text = quoted.map_or(text.to_owned(), |words| words.concat());
-    text.strip_prefix("~/").and_then(|rest| Some(std::env::home_dir()?.join(rest))).unwrap_or(text.into())
+    text.strip_prefix("~/")
+        .and_then(|rest| Some(std::env::home_dir()?.join(rest)))
+        .unwrap_or(text.into())
 }
 
 /// The words of a command. A point needs no flag before it, and no quotes around its spaces.
 fn words(name: &str, arguments: &str) -> Result<Vec<String>> {
-    let given = shell_words::split(arguments).map_err(|cause| fault!(Options, "cannot read the command: {cause}"))?;
+    let given = shell_words::split(arguments)
+        .map_err(|cause| fault!(Options, "cannot read the command: {cause}"))?;
     let (mut words, mut in_point) = (vec![format!(":{name}")], false);
     let point_flag = if name == "eval" { "--at" } else { "--from" };
     for word in given {
         let is_value = words.last().is_some_and(|last| {
-            last.starts_with("--") && !last.contains('=') && !["--linear", "--jacobian", "--model"].contains(&&**last)
+            last.starts_with("--")
+                && !last.contains('=')
+                && !["--linear", "--jacobian", "--model"].contains(&&**last)
         });
         let is_bare_point = ["eval", "simulate", "plot"].contains(&name)
             && !is_value
             && !word.starts_with('-')
             && !["time", "phase"].contains(&&*word);
         match words.last_mut() {
-            Some(point) if in_point && !word.starts_with("--") && word != "phase" => *point += &format!(" {word}"),
+            Some(point) if in_point && !word.starts_with("--") && word != "phase" => {
+                *point += &format!(" {word}")
+            }
             last => {
                 in_point = is_bare_point || last.is_some_and(|last| last == point_flag);
-                words.extend(is_bare_point.then(|| point_flag.to_owned()).into_iter().chain([word]));
+                words.extend(
+                    is_bare_point
+                        .then(|| point_flag.to_owned())
+                        .into_iter()
+                        .chain([word]),
+                );
             }
         }
     }
@@ -100,8 +116,9 @@ fn words(name: &str, arguments: &str) -> Result<Vec<String>> {
 
 impl Repl {
     pub(super) fn command(&mut self, console: &mut Console, line: &str) -> Result<()> {
-        let (name, arguments) =
-            line.split_once(char::is_whitespace).map_or((line, ""), |(name, rest)| (name, rest.trim()));
+        let (name, arguments) = line
+            .split_once(char::is_whitespace)
+            .map_or((line, ""), |(name, rest)| (name, rest.trim()));
         let (code, algebraist) = (lang::code(arguments).trim(), || self.algebraist(console));
         let text = match (name, code) {
             _ if SHARED.contains(&name) => return self.shared(console, words(name, arguments)?),
@@ -112,7 +129,9 @@ impl Repl {
                         .print(help::overview(Some(topic)))
                         .and(self.shared(console, words(topic, "--help")?));
                 }
-                topic if help::COMMANDS.iter().any(|[name, ..]| *name == topic) => help::overview(Some(topic)),
+                topic if help::COMMANDS.iter().any(|[name, ..]| *name == topic) => {
+                    help::overview(Some(topic))
+                }
                 topic => return Err(help::unknown(topic)),
             },
             ("quit" | "q" | "exit", "") => {
@@ -127,23 +146,30 @@ impl Repl {
             ("jacobian", "") => algebraist().jacobian()?,
             ("taylor", arguments) if !arguments.is_empty() => algebraist().taylor(arguments)?,
             ("series", order) => {
-                let order = Some(order.trim_start_matches("--order").trim()).filter(|order| !order.is_empty());
+                let order = Some(order.trim_start_matches("--order").trim())
+                    .filter(|order| !order.is_empty());
                 let order = order
-                    .map(|order| order.parse().ok().filter(|&order| order > 0).ok_or_else(|| help::usage(name)))
+                    .map(|order| {
+                        order
+                            .parse()
+                            .ok()
+                            .filter(|&order| order > 0)
+                            .ok_or_else(|| help::usage(name))
+                    })
                     .transpose()?;
                 super::Algebraist::new(&self.model()?, &console.stop).series(order)?
             }
             ("example", "") => return commands::example(console, None).map(drop),
-            ("example", example) => {
-                self.open(console, Subject::Model(Model::parse(example, commands::example_text(example)?)?.into()))?
-            }
+            ("example", example) => self.open(
+                console,
+                Subject::Model(Model::parse(example, commands::example_text(example)?)?.into()),
+            )?,
             ("load", file) if !file.is_empty() => self.load(console, &path_from(arguments))?,
             ("reload", "") => self.load(
                 console,
-                &self
-                    .loaded
-                    .clone()
-                    .ok_or_else(|| fault!(Io, "no file has been loaded").advise("`:load FILE` reads one"))?,
+                &self.loaded.clone().ok_or_else(|| {
+                    fault!(Io, "no file has been loaded").advise("`:load FILE` reads one")
+                })?,
             )?,
             ("save", file) if !file.is_empty() => self.save(console, &path_from(arguments))?,
             ("remove", what) if !what.is_empty() => {
@@ -151,15 +177,26 @@ impl Repl {
                 state.draft.remove(what)?;
                 self.adopt(console, state).map(|()| String::new())?
             }
-            ("reset", "") => {
-                self.adopt(console, State { draft: Draft::new(UNNAMED, "")?, solved: None }).map(|()| String::new())?
-            }
+            ("reset", "") => self
+                .adopt(
+                    console,
+                    State {
+                        draft: Draft::new(UNNAMED, "")?,
+                        solved: None,
+                    },
+                )
+                .map(|()| String::new())?,
             ("undo", "") => {
-                self.state = self.earlier.pop_back().ok_or_else(|| fault!(Model, "there is nothing to undo"))?;
+                self.state = self
+                    .earlier
+                    .pop_back()
+                    .ok_or_else(|| fault!(Model, "there is nothing to undo"))?;
                 self.reading = self.state.draft.read()?;
                 String::new()
             }
-            _ if help::COMMANDS.iter().any(|[known, ..]| *known == name) => return Err(help::usage(name)),
+            _ if help::COMMANDS.iter().any(|[known, ..]| *known == name) => {
+                return Err(help::usage(name));
+            }
             _ => return Err(help::unknown(name)),
         };
         console.print(text)
@@ -180,43 +217,64 @@ impl Repl {
     fn open(&mut self, console: &mut Console, subject: Subject) -> Result<String> {
         let model = subject.model();
         let mut draft = Draft::new(&format!("{}.plant", model.name()), &model.text)?;
-        model
-            .overrides
-            .iter()
-            .try_for_each(|(name, value)| draft.add(&format!("param {name} = {}", wording::exact(*value))).map(drop))?;
+        model.overrides.iter().try_for_each(|(name, value)| {
+            draft
+                .add(&format!("param {name} = {}", wording::exact(*value)))
+                .map(drop)
+        })?;
         let [states, inputs] = [model.states(), model.inputs()].map(wording::join);
         let (solved, with) = match &subject {
-            Subject::Controller(controller) => {
-                (Some(Rc::new(((**controller).clone(), draft.fingerprint()))), ", with its controller")
-            }
-            Subject::Model(_) => (self.state.solved.clone().filter(|solved| solved.0.model.name() == model.name()), ""),
+            Subject::Controller(controller) => (
+                Some(Rc::new(((**controller).clone(), draft.fingerprint()))),
+                ", with its controller",
+            ),
+            Subject::Model(_) => (
+                self.state
+                    .solved
+                    .clone()
+                    .filter(|solved| solved.0.model.name() == model.name()),
+                "",
+            ),
         };
         self.adopt(console, State { draft, solved })?;
-        Ok(format!("loaded {}{with}: states {states}; inputs {inputs}\n", model.name()))
+        Ok(format!(
+            "loaded {}{with}: states {states}; inputs {inputs}\n",
+            model.name()
+        ))
     }
 
     fn save(&mut self, console: &mut Console, path: &Path) -> Result<String> {
         match path.extension().and_then(|extension| extension.to_str()) {
             Some("json") if self.controller()?.record.converged => self.controller()?.save(path)?,
-            Some("json") => drop(files::replace_with_backup(path, self.controller()?.to_json().as_bytes())?),
+            Some("json") => drop(files::replace_with_backup(
+                path,
+                self.controller()?.to_json().as_bytes(),
+            )?),
             Some("plant") if self.state.draft.fingerprint().is_empty() => {
-                return Err(fault!(Model, "the model is empty, so there is nothing to save")
-                    .advise("`:load FILE` reads a file"));
+                return Err(
+                    fault!(Model, "the model is empty, so there is nothing to save")
+                        .advise("`:load FILE` reads a file"),
+                );
             }
             Some("plant") => {
                 let model = self.model();
                 files::replace(
                     path,
-                    model.as_ref().map_or_else(|_| self.state.draft.text(), |model| model.text.clone()).as_bytes(),
+                    model
+                        .as_ref()
+                        .map_or_else(|_| self.state.draft.text(), |model| model.text.clone())
+                        .as_bytes(),
                 )?;
                 match model {
-                    Ok(_) => console.warn(
-                        self.reading
-                            .waiting
-                            .iter()
-                            .map(|it| format!("{} waits for `{}`, and is saved as a comment", it.subject, it.missing)),
-                    ),
-                    Err(error) => console.warn([format!("the model is saved, but it is not whole yet: {error}")]),
+                    Ok(_) => console.warn(self.reading.waiting.iter().map(|it| {
+                        format!(
+                            "{} waits for `{}`, and is saved as a comment",
+                            it.subject, it.missing
+                        )
+                    })),
+                    Err(error) => console.warn([format!(
+                        "the model is saved, but it is not whole yet: {error}"
+                    )]),
                 }
             }
             _ => return Err(help::usage("save")),
@@ -230,7 +288,10 @@ impl Repl {
             return Ok(Subject::Model(self.model()?.into()));
         }
         Ok(Subject::Controller(
-            self.controller().map_err(|error| error.advise_also("for the model, add --model"))?.clone().into(),
+            self.controller()
+                .map_err(|error| error.advise_also("for the model, add --model"))?
+                .clone()
+                .into(),
         ))
     }
 
@@ -248,15 +309,20 @@ impl Repl {
                     .split("\n\nFor more")
                     .next()
                     .unwrap_or_default();
-                return Err(fault!(Options, "{cause}").advise(format!("`:help {}` lists the flags", &words[0][1..])));
+                return Err(fault!(Options, "{cause}")
+                    .advise(format!("`:help {}` lists the flags", &words[0][1..])));
             }
         };
         match command {
             Shared::Check(flags) => commands::check(console, &self.model()?, &flags),
             Shared::Solve(flags) => {
-                let (outcome, controller) = commands::solve(console, &self.model()?, &flags, false)?;
+                let (outcome, controller) =
+                    commands::solve(console, &self.model()?, &flags, false)?;
                 if !flags.overrides.is_empty() {
-                    console.remark("note", "--set holds for this controller only; the model is unchanged");
+                    console.remark(
+                        "note",
+                        "--set holds for this controller only; the model is unchanged",
+                    );
                 }
                 let (mut state, fingerprint) = (self.state.clone(), self.state.draft.fingerprint());
                 state.solved = Some(Rc::new((controller, fingerprint)));
@@ -267,17 +333,31 @@ impl Repl {
             Shared::Verify(flags) => commands::verify(console, self.controller()?, &flags),
             Shared::Report(flags) => commands::report(console, self.controller()?, &flags),
             Shared::Eval { flags, .. } if flags.points.as_deref() == Some(Path::new("-")) => {
-                Err(fault!(Options, "standard input holds the REPL's lines; name a file"))
+                Err(fault!(
+                    Options,
+                    "standard input holds the REPL's lines; name a file"
+                ))
             }
             Shared::Eval { flags, choice } => {
                 let model = &self.reading.model;
-                let point =
-                    flags.at.as_ref().and_then(|at| crate::points::assignments(at, &model.scope.variables).ok());
-                let has_inputs = point.is_some_and(|values| values[model.state_count..].iter().any(Option::is_some));
-                commands::eval(console, self.subject(choice.model || flags.jacobian || has_inputs)?, &flags)
+                let point = flags
+                    .at
+                    .as_ref()
+                    .and_then(|at| crate::points::assignments(at, &model.scope.variables).ok());
+                let has_inputs = point
+                    .is_some_and(|values| values[model.state_count..].iter().any(Option::is_some));
+                commands::eval(
+                    console,
+                    self.subject(choice.model || flags.jacobian || has_inputs)?,
+                    &flags,
+                )
             }
-            Shared::Export { flags, choice } => commands::export(console, self.subject(choice.model)?, &flags),
-            Shared::Bench { flags, choice } => commands::bench(console, self.subject(choice.model)?, &flags),
+            Shared::Export { flags, choice } => {
+                commands::export(console, self.subject(choice.model)?, &flags)
+            }
+            Shared::Bench { flags, choice } => {
+                commands::bench(console, self.subject(choice.model)?, &flags)
+            }
         }
         .map(drop)
     }
@@ -287,12 +367,18 @@ impl Repl {
         let rig = Rig::new(console, controller, &flags.run)?;
         let ((start, steps), figures) = (rig.course(flags)?, rig.figures());
         let charts = match figures.slices() {
-            slices if is_phase && slices.is_empty() => return Err(fault!(Model, "a phase portrait needs two states")),
-            slices if is_phase => {
-                slices.into_iter().map(|axes| Ok(figures.portraits(axes)?[0].clone())).collect::<Result<_>>()?
+            slices if is_phase && slices.is_empty() => {
+                return Err(fault!(Model, "a phase portrait needs two states"));
             }
+            slices if is_phase => slices
+                .into_iter()
+                .map(|axes| Ok(figures.portraits(axes)?[0].clone()))
+                .collect::<Result<_>>()?,
             _ => {
-                console.line(format_args!("from {}", wording::point(controller.model.states(), &start)))?;
+                console.line(format_args!(
+                    "from {}",
+                    wording::point(controller.model.states(), &start)
+                ))?;
                 figures.time_plot(&start, steps, flags.linear)
             }
         };
@@ -301,8 +387,11 @@ impl Repl {
             commands::check_picture_target(path, &controller.model)?;
             files::replace(path, crate::report::picture(&charts)?.as_bytes())?;
         }
-        let width = terminal_size::terminal_size_of(std::io::stdout()).map_or(80, |(width, _)| width.0.into());
+        let width = terminal_size::terminal_size_of(std::io::stdout())
+            .map_or(80, |(width, _)| width.0.into());
         let color = console.color && crate::cli::wants_color(&std::io::stdout());
-        charts.iter().try_for_each(|chart| console.print(draw_in_terminal(chart, is_phase, width, color)))
+        charts
+            .iter()
+            .try_for_each(|chart| console.print(draw_in_terminal(chart, is_phase, width, color)))
     }
 }

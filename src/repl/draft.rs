@@ -40,21 +40,40 @@ pub struct Waiting {
 
 impl Draft {
     pub fn new(file: &str, text: &str) -> Result<Self> {
-        let mut draft = Self { file: file.into(), entries: Vec::new(), notes: String::new() };
+        let mut draft = Self {
+            file: file.into(),
+            entries: Vec::new(),
+            notes: String::new(),
+        };
         draft.add(text).map(|_| draft)
     }
 
     /// Adds statements, or replaces those on the same subjects. Returns the subject of the last.
     pub fn add(&mut self, text: &str) -> Result<Option<String>> {
         let (mut done, mut last) = (0, None);
-        let mut places: FxHashMap<String, usize> =
-            self.entries.iter().map(|entry| entry.subject.clone()).zip(0..).collect();
+        let mut places: FxHashMap<String, usize> = self
+            .entries
+            .iter()
+            .map(|entry| entry.subject.clone())
+            .zip(0..)
+            .collect();
         for statement in lang::parse(text).map_err(|error| error.in_source("input", text))? {
             let range = statement.span.range();
-            let start = text[..range.start].rfind('\n').map_or(0, |newline| newline + 1);
-            let end = text[range.end..].find('\n').map_or(text.len(), |newline| range.end + newline + 1);
-            let (subject, lead) = (statement.subject(), std::mem::take(&mut self.notes) + &text[done..start]);
-            let entry = Entry { subject: subject.clone(), lead, text: text[start..end].trim_end().to_owned() + "\n" };
+            let start = text[..range.start]
+                .rfind('\n')
+                .map_or(0, |newline| newline + 1);
+            let end = text[range.end..]
+                .find('\n')
+                .map_or(text.len(), |newline| range.end + newline + 1);
+            let (subject, lead) = (
+                statement.subject(),
+                std::mem::take(&mut self.notes) + &text[done..start],
+            );
+            let entry = Entry {
+                subject: subject.clone(),
+                lead,
+                text: text[start..end].trim_end().to_owned() + "\n",
+            };
             let place = *places.entry(subject.clone()).or_insert(self.entries.len());
             match self.entries.get_mut(place) {
                 Some(old) if entry.lead.trim().is_empty() => old.text = entry.text,
@@ -69,11 +88,22 @@ impl Draft {
 
     /// Removes the statement that defines a name, or that starts with a keyword, such as `sample` or `der(x)`.
     pub fn remove(&mut self, what: &str) -> Result<()> {
-        let squeezed = |text: &str| lang::normalize_name(text).split_whitespace().collect::<String>();
-        let by_name = self.entries.iter().position(|entry| entry.subject == format!("`{}`", squeezed(what)));
-        let is_opening = ["plant", "sample", "design", "exact"].contains(&what) || what.ends_with(')');
-        let by_opening =
-            || self.entries.iter().position(|entry| is_opening && squeezed(&entry.text).starts_with(&squeezed(what)));
+        let squeezed = |text: &str| {
+            lang::normalize_name(text)
+                .split_whitespace()
+                .collect::<String>()
+        };
+        let by_name = self
+            .entries
+            .iter()
+            .position(|entry| entry.subject == format!("`{}`", squeezed(what)));
+        let is_opening =
+            ["plant", "sample", "design", "exact"].contains(&what) || what.ends_with(')');
+        let by_opening = || {
+            self.entries
+                .iter()
+                .position(|entry| is_opening && squeezed(&entry.text).starts_with(&squeezed(what)))
+        };
         let index = by_name.or_else(by_opening).ok_or_else(|| {
             fault!(Model, "the model has no statement for `{what}`")
                 .advise("give a name, `der(x)`, `next(x)`, `sample`, `design`, `exact` or `plant`")
@@ -89,7 +119,14 @@ impl Draft {
     /// The text, with these statements turned into comments.
     fn text_without(&self, waiting: &[Waiting]) -> String {
         let entry = |entry: &Entry| match waiting.iter().any(|it| it.subject == entry.subject) {
-            true => entry.lead.clone() + &entry.text.lines().map(|line| format!("# {line}\n")).collect::<String>(),
+            true => {
+                entry.lead.clone()
+                    + &entry
+                        .text
+                        .lines()
+                        .map(|line| format!("# {line}\n"))
+                        .collect::<String>()
+            }
             false => entry.lead.clone() + &entry.text,
         };
         self.entries.iter().map(entry).collect::<String>() + &self.notes
@@ -97,7 +134,13 @@ impl Draft {
 
     /// The statements without comments or layout. A controller is stale once this has changed.
     pub fn fingerprint(&self) -> Vec<String> {
-        let code = |entry: &Entry| entry.text.lines().flat_map(|line| lang::code(line).split_whitespace()).collect();
+        let code = |entry: &Entry| {
+            entry
+                .text
+                .lines()
+                .flat_map(|line| lang::code(line).split_whitespace())
+                .collect()
+        };
         self.entries.iter().map(code).collect()
     }
 
@@ -108,14 +151,21 @@ impl Draft {
     pub fn read(&self) -> Result<Reading> {
         let text = self.text();
         let statements = lang::parse(&text).map_err(|error| error.in_source(&self.file, &text))?;
-        let defined: FxHashSet<&str> = statements.iter().filter_map(|it| Some(&*it.defines()?.text)).collect();
+        let defined: FxHashSet<&str> = statements
+            .iter()
+            .filter_map(|it| Some(&*it.defines()?.text))
+            .collect();
         let mut users: FxHashMap<&str, Vec<usize>> = FxHashMap::default();
         let mut pending = Vec::new();
-        for (index, name) in
-            statements.iter().enumerate().flat_map(|(index, it)| it.uses().into_iter().map(move |name| (index, name)))
+        for (index, name) in statements
+            .iter()
+            .enumerate()
+            .flat_map(|(index, it)| it.uses().into_iter().map(move |name| (index, name)))
         {
             users.entry(&name.text).or_default().push(index);
-            if !defined.contains(&*name.text) && !lang::builtin_names().any(|builtin| builtin == name.text) {
+            if !defined.contains(&*name.text)
+                && !lang::builtin_names().any(|builtin| builtin == name.text)
+            {
                 pending.push((index, name));
             }
         }
@@ -125,7 +175,9 @@ impl Draft {
         while let Some((index, name)) = pending.pop() {
             if missing[index].is_none() {
                 missing[index] = Some(name);
-                let dependents = statements[index].defines().and_then(|defined| users.get(&*defined.text));
+                let dependents = statements[index]
+                    .defines()
+                    .and_then(|defined| users.get(&*defined.text));
                 pending.extend(dependents.into_iter().flatten().map(|&user| (user, name)));
             }
         }
@@ -135,20 +187,33 @@ impl Draft {
             .filter(|(_, missing)| missing.is_none())
             .map(|(it, _)| it.clone())
             .collect();
-        let waiting = statements.iter().zip(missing).filter_map(|(statement, name)| {
-            Some(Waiting {
-                subject: statement.subject(),
-                is_definition: matches!(statement.kind, Kind::Param(..) | Kind::Let(..) | Kind::Function(..)),
-                missing: name?.text.clone(),
-                error: lang::unknown_name(name?, defined.iter().copied()),
-            })
-        });
-        Ok(Reading { waiting: waiting.collect(), model: Model::draft(&self.file, &text, &ready, Vec::new())? })
+        let waiting = statements
+            .iter()
+            .zip(missing)
+            .filter_map(|(statement, name)| {
+                Some(Waiting {
+                    subject: statement.subject(),
+                    is_definition: matches!(
+                        statement.kind,
+                        Kind::Param(..) | Kind::Let(..) | Kind::Function(..)
+                    ),
+                    missing: name?.text.clone(),
+                    error: lang::unknown_name(name?, defined.iter().copied()),
+                })
+            });
+        Ok(Reading {
+            waiting: waiting.collect(),
+            model: Model::draft(&self.file, &text, &ready, Vec::new())?,
+        })
     }
 
     /// The model, which must be whole. A definition that still waits is unused, and becomes a comment.
     pub fn finish(&self, reading: &Reading) -> Result<Model> {
-        match reading.waiting.iter().find(|waiting| !waiting.is_definition) {
+        match reading
+            .waiting
+            .iter()
+            .find(|waiting| !waiting.is_definition)
+        {
             Some(waiting) => Err(reading.model.locate(waiting.error.clone())),
             None => Model::parse(&self.file, &self.text_without(&reading.waiting)),
         }

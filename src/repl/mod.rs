@@ -48,7 +48,13 @@ pub struct Repl {
 impl Repl {
     pub fn new() -> Result<Self> {
         let draft = Draft::new(UNNAMED, "")?;
-        let (reading, state) = (draft.read()?, State { draft, solved: None });
+        let (reading, state) = (
+            draft.read()?,
+            State {
+                draft,
+                solved: None,
+            },
+        );
         Ok(Self {
             state,
             reading,
@@ -64,7 +70,8 @@ impl Repl {
     /// Takes one line. A fault in it is reported and counted, and changes nothing; only a closed output is returned.
     pub fn line(&mut self, console: &mut Console, line: &str) -> Result<()> {
         let is_command = line.trim_start().starts_with(':');
-        let opens_statement = lang::starts_statement(line) && lang::KEYWORDS.contains(&lang::first_word(line));
+        let opens_statement =
+            lang::starts_statement(line) && lang::KEYWORDS.contains(&lang::first_word(line));
         if is_command || opens_statement || self.unfinished.len() > limits::MODEL_BYTES {
             self.flush(console)?;
         }
@@ -74,7 +81,9 @@ impl Repl {
             return self.settle(console, outcome);
         }
         if self.unfinished.is_empty() && lang::code(line).trim().is_empty() {
-            if self.state.draft.notes.len() < 1 << 14 && (!line.trim().is_empty() || !console.progress) {
+            if self.state.draft.notes.len() < 1 << 14
+                && (!line.trim().is_empty() || !console.progress)
+            {
                 self.state.draft.notes += &format!("{}\n", line.trim_end());
             }
             return Ok(());
@@ -89,14 +98,24 @@ impl Repl {
             self.last_statement = None;
         }
         self.unfinished += &format!("{line}\n");
-        if lang::is_unfinished(&self.unfinished) { Ok(()) } else { self.flush(console) }
+        if lang::is_unfinished(&self.unfinished) {
+            Ok(())
+        } else {
+            self.flush(console)
+        }
     }
 
     /// Ends the input: reports what is unfinished, and each name that never came.
     pub fn finish(&mut self, console: &mut Console) -> Result<()> {
         self.flush(console)?;
         let mut reported = rustc_hash::FxHashSet::default();
-        for waiting in self.reading.waiting.iter().filter(|waiting| reported.insert(&waiting.missing)).take(20) {
+        for waiting in self
+            .reading
+            .waiting
+            .iter()
+            .filter(|waiting| reported.insert(&waiting.missing))
+            .take(20)
+        {
             console.report(&self.reading.model.locate(waiting.error.clone()));
             self.failures += 1;
         }
@@ -140,11 +159,19 @@ impl Repl {
         let mut draft = self.state.draft.clone();
         let subject = draft.add(text)?.unwrap_or_default();
         let reading = draft.read()?;
-        if let Some(waiting) = reading.waiting.iter().find(|waiting| waiting.subject == subject) {
+        if let Some(waiting) = reading
+            .waiting
+            .iter()
+            .find(|waiting| waiting.subject == subject)
+        {
             // A new statement may come before a name that it uses. One that worked is never traded for one that does not.
             if !extends
                 && self.state.draft.has(&subject)
-                && !self.reading.waiting.iter().any(|old| old.subject == subject)
+                && !self
+                    .reading
+                    .waiting
+                    .iter()
+                    .any(|old| old.subject == subject)
             {
                 return Err(reading.model.locate(waiting.error.clone()));
             }
@@ -153,19 +180,37 @@ impl Repl {
                 .advice()
                 .filter(|advice| !advice.starts_with("declare"))
                 .map_or(String::new(), |advice| format!("; {advice}"));
-            console.remark("note", format_args!("{subject} waits for the unknown name `{}`{guess}", waiting.missing));
+            console.remark(
+                "note",
+                format_args!(
+                    "{subject} waits for the unknown name `{}`{guess}",
+                    waiting.missing
+                ),
+            );
         }
-        self.change(console, State { draft, solved: self.state.solved.clone() }, reading);
+        self.change(
+            console,
+            State {
+                draft,
+                solved: self.state.solved.clone(),
+            },
+            reading,
+        );
         Ok(())
     }
 
     fn change(&mut self, console: &mut Console, state: State, reading: Reading) {
         let was_fresh = self.controller().is_ok();
-        self.earlier.push_back(std::mem::replace(&mut self.state, state));
-        self.earlier.drain(..self.earlier.len().saturating_sub(UNDO_DEPTH));
+        self.earlier
+            .push_back(std::mem::replace(&mut self.state, state));
+        self.earlier
+            .drain(..self.earlier.len().saturating_sub(UNDO_DEPTH));
         self.reading = reading;
         if was_fresh && self.state.solved.is_some() && self.controller().is_err() {
-            console.remark("note", "the controller is now stale; `:solve` makes a new one");
+            console.remark(
+                "note",
+                "the controller is now stale; `:solve` makes a new one",
+            );
         }
     }
 
@@ -179,9 +224,14 @@ impl Repl {
 
     fn controller(&self) -> Result<&Controller> {
         match self.state.solved.as_deref() {
-            Some((controller, fingerprint)) if *fingerprint == self.state.draft.fingerprint() => Ok(controller),
-            Some(_) => Err(fault!(Model, "the controller is stale: the model has changed since it was made")
-                .advise("`:solve` again, or `:undo`")),
+            Some((controller, fingerprint)) if *fingerprint == self.state.draft.fingerprint() => {
+                Ok(controller)
+            }
+            Some(_) => Err(fault!(
+                Model,
+                "the controller is stale: the model has changed since it was made"
+            )
+            .advise("`:solve` again, or `:undo`")),
             None => Err(fault!(Model, "there is no controller yet").advise("`:solve` makes one")),
         }
     }
@@ -194,14 +244,24 @@ mod tests {
     #[test]
     fn redefinitions_leave_a_bounded_state() {
         let (mut out, mut err, mut repl) = (Vec::new(), Vec::new(), Repl::new().unwrap());
-        let console =
-            &mut Console { out: &mut out, err: &mut err, color: false, progress: false, stop: Default::default() };
+        let console = &mut Console {
+            out: &mut out,
+            err: &mut err,
+            color: false,
+            progress: false,
+            stop: Default::default(),
+        };
         repl.line(console, "state x").unwrap();
         let mut sizes = Vec::new();
         for round in 2..400 {
-            repl.line(console, &format!("next(x) = {round}*sin(x)")).unwrap();
+            repl.line(console, &format!("next(x) = {round}*sin(x)"))
+                .unwrap();
             sizes.push(repl.reading.model.scope.graph.len());
         }
-        assert!(sizes.iter().all(|&size| size == sizes[0]) && repl.earlier.len() == UNDO_DEPTH && repl.failures == 0);
+        assert!(
+            sizes.iter().all(|&size| size == sizes[0])
+                && repl.earlier.len() == UNDO_DEPTH
+                && repl.failures == 0
+        );
     }
 }

@@ -23,27 +23,52 @@ pub fn shell(console: &mut Console, file: Option<&Path>, overrides: &Overrides) 
         console.print(summary)?;
     }
     for (name, value) in overrides.apply(&repl.reading.model)?.overrides {
-        repl.line(console, &format!("param {name} = {}", wording::exact(value)))?;
+        repl.line(
+            console,
+            &format!("param {name} = {}", wording::exact(value)),
+        )?;
     }
-    if io::stdin().is_terminal() { converse(console, &mut repl) } else { run_script(console, &mut repl) }
-        .map(|()| Outcome::Done)
+    if io::stdin().is_terminal() {
+        converse(console, &mut repl)
+    } else {
+        run_script(console, &mut repl)
+    }
+    .map(|()| Outcome::Done)
 }
 
 fn run_script(console: &mut Console, repl: &mut Repl) -> Result<()> {
-    let (mut input, mut bytes) = (BufReader::new(files::Utf8Reader::new(io::stdin())), Vec::new());
+    let (mut input, mut bytes) = (
+        BufReader::new(files::Utf8Reader::new(io::stdin())),
+        Vec::new(),
+    );
     while !repl.has_quit {
         bytes.clear();
-        let read = input.by_ref().take(limits::MODEL_BYTES as u64 + 1).read_until(b'\n', &mut bytes);
+        let read = input
+            .by_ref()
+            .take(limits::MODEL_BYTES as u64 + 1)
+            .read_until(b'\n', &mut bytes);
         match read.map_err(|cause| Error::io("read standard input", &cause))? {
             0 => break,
             length if length > limits::MODEL_BYTES => {
-                return Err(fault!(Limit, "a line is longer than the limit of {} MB", limits::MODEL_BYTES >> 20));
+                return Err(fault!(
+                    Limit,
+                    "a line is longer than the limit of {} MB",
+                    limits::MODEL_BYTES >> 20
+                ));
             }
             _ => feed(console, repl, &files::decode(&bytes))?,
         }
     }
     repl.finish(console)?;
-    if repl.failures > 0 { Err(fault!(Data, "{} failed", wording::count(repl.failures, "line"))) } else { Ok(()) }
+    if repl.failures > 0 {
+        Err(fault!(
+            Data,
+            "{} failed",
+            wording::count(repl.failures, "line")
+        ))
+    } else {
+        Ok(())
+    }
 }
 
 /// A paste arrives as one text of many lines.
@@ -58,9 +83,15 @@ fn feed(console: &mut Console, repl: &mut Repl, text: &str) -> Result<()> {
 }
 
 fn history_path() -> Option<PathBuf> {
-    let chosen = std::env::var_os("XDG_STATE_HOME").filter(|folder| !folder.is_empty()).map(PathBuf::from);
-    let folder = chosen.or_else(|| Some(std::env::home_dir()?.join(".local/state")))?.join("plantc");
-    std::fs::create_dir_all(&folder).ok().map(|()| folder.join("history"))
+    let chosen = std::env::var_os("XDG_STATE_HOME")
+        .filter(|folder| !folder.is_empty())
+        .map(PathBuf::from);
+    let folder = chosen
+        .or_else(|| Some(std::env::home_dir()?.join(".local/state")))?
+        .join("plantc");
+    std::fs::create_dir_all(&folder)
+        .ok()
+        .map(|()| folder.join("history"))
 }
 
 fn converse(console: &mut Console, repl: &mut Repl) -> Result<()> {
@@ -70,17 +101,25 @@ fn converse(console: &mut Console, repl: &mut Repl) -> Result<()> {
         .auto_add_history(true)
         .max_history_size(2000)
         .map_err(unusable)?;
-    let mut editor: Editor<Assistant, FileHistory> = Editor::with_config(config.build()).map_err(unusable)?;
+    let mut editor: Editor<Assistant, FileHistory> =
+        Editor::with_config(config.build()).map_err(unusable)?;
     // History is a convenience, so a file that cannot be read or written is passed over.
     let history = history_path();
     let _ = history.as_ref().map(|path| editor.load_history(path));
-    console.line(format_args!("plantc {}. Type :help to begin, or :quit to leave.", env!("CARGO_PKG_VERSION")))?;
+    console.line(format_args!(
+        "plantc {}. Type :help to begin, or :quit to leave.",
+        env!("CARGO_PKG_VERSION")
+    ))?;
     while !repl.has_quit {
         editor.set_helper(Some(Assistant {
             names: repl.reading.model.scope.names().map(String::from).collect(),
             color: console.color,
         }));
-        match editor.readline(if repl.unfinished.is_empty() { "plantc> " } else { "   ...> " }) {
+        match editor.readline(if repl.unfinished.is_empty() {
+            "plantc> "
+        } else {
+            "   ...> "
+        }) {
             Ok(text) => {
                 let _ = history.as_ref().map(|path| editor.append_history(path));
                 console.stop.store(false, Ordering::Relaxed);
@@ -111,7 +150,12 @@ impl rustyline::hint::Hinter for Assistant {
 impl Completer for Assistant {
     type Candidate = Pair;
 
-    fn complete(&self, line: &str, cursor: usize, context: &Context) -> rustyline::Result<(usize, Vec<Pair>)> {
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        context: &Context,
+    ) -> rustyline::Result<(usize, Vec<Pair>)> {
         let start = line[..cursor].trim_end_matches(lang::is_name_part).len();
         let words: Vec<&str> = line[..start].split_whitespace().collect();
         let candidates: Vec<&str> = match words[..] {
@@ -132,9 +176,20 @@ impl Completer for Assistant {
                 .chain(["within"])
                 .collect(),
         };
-        let matching: std::collections::BTreeSet<&str> =
-            candidates.into_iter().filter(|it| it.starts_with(&line[start..cursor])).collect();
-        Ok((start, matching.into_iter().map(|it| Pair { display: it.into(), replacement: it.into() }).collect()))
+        let matching: std::collections::BTreeSet<&str> = candidates
+            .into_iter()
+            .filter(|it| it.starts_with(&line[start..cursor]))
+            .collect();
+        Ok((
+            start,
+            matching
+                .into_iter()
+                .map(|it| Pair {
+                    display: it.into(),
+                    replacement: it.into(),
+                })
+                .collect(),
+        ))
     }
 }
 
@@ -144,10 +199,14 @@ impl Highlighter for Assistant {
         while let Some(first) = rest.chars().next().filter(|_| self.color) {
             let length = match first {
                 '#' => rest.find('\n'),
-                _ if first.is_ascii_digit() => rest.find(|c: char| !lang::is_name_part(c) && c != '.'),
-                _ if first == ':' || lang::is_name_part(first) => {
-                    rest.char_indices().skip(1).find(|(_, c)| !lang::is_name_part(*c)).map(|it| it.0)
+                _ if first.is_ascii_digit() => {
+                    rest.find(|c: char| !lang::is_name_part(c) && c != '.')
                 }
+                _ if first == ':' || lang::is_name_part(first) => rest
+                    .char_indices()
+                    .skip(1)
+                    .find(|(_, c)| !lang::is_name_part(*c))
+                    .map(|it| it.0),
                 _ => Some(first.len_utf8()),
             };
             let token;
@@ -155,8 +214,11 @@ impl Highlighter for Assistant {
             painted += &match token {
                 _ if first == '#' => format!("\x1b[2m{token}\x1b[0m"),
                 _ if first.is_ascii_digit() => format!("\x1b[36m{token}\x1b[0m"),
-                _ if first == ':' || lang::KEYWORDS.contains(&token) => format!("\x1b[1;34m{token}\x1b[0m"),
-                "within" | "in" | "if" | "then" | "else" | "poles" | "lqr" | "matrix" | "substeps" => {
+                _ if first == ':' || lang::KEYWORDS.contains(&token) => {
+                    format!("\x1b[1;34m{token}\x1b[0m")
+                }
+                "within" | "in" | "if" | "then" | "else" | "poles" | "lqr" | "matrix"
+                | "substeps" => {
                     format!("\x1b[34m{token}\x1b[0m")
                 }
                 _ => token.into(),

@@ -22,12 +22,16 @@ pub struct Algebraist {
 
 impl Algebraist {
     pub fn new(model: &Model, stop: &Arc<AtomicBool>) -> Self {
-        Self { model: model.clone(), stop: stop.clone() }
+        Self {
+            model: model.clone(),
+            stop: stop.clone(),
+        }
     }
 
     /// In an expression, `der(x)` is an equation's right side, and `next(x)` the step.
     fn lower(&mut self, text: &str) -> Result<Expr> {
-        let formula = lang::parse_expression(text).map_err(|error| error.in_source("input", text))?;
+        let formula =
+            lang::parse_expression(text).map_err(|error| error.in_source("input", text))?;
         let (kind, model) = (self.model.equations.continuous, &mut self.model);
         let mut equations: Vec<_> = model
             .equations
@@ -42,11 +46,17 @@ impl Algebraist {
         }
         for (index, (function, side)) in equations.into_iter().enumerate() {
             let state = model.scope.graph.variable(index % model.state_count);
-            model.scope.equations.extend(side.map(|side| ((function, state), side)));
+            model
+                .scope
+                .equations
+                .extend(side.map(|side| ((function, state), side)));
         }
         // Its spans are in the typed text, so they are taken off before an error could be shown in the model's.
         let known = model.scope.graph.len();
-        let expr = model.scope.lower(&formula).map_err(|error| error.mind_decimal_comma(text).in_source("input", text));
+        let expr = model
+            .scope
+            .lower(&formula)
+            .map_err(|error| error.mind_decimal_comma(text).in_source("input", text));
         model.scope.graph.forget_origins_from(known);
         expr
     }
@@ -54,16 +64,22 @@ impl Algebraist {
     /// A line for each shared part, and then one for each root, after its label.
     fn print(&self, labels: &[String], roots: &[Expr]) -> String {
         let scope = &self.model.scope;
-        let printed = scope.graph.print(roots, &scope.variables, |name| scope.has(name));
-        let lines = printed
-            .lets
-            .into_iter()
-            .chain(labels.iter().zip(printed.roots).map(|(label, root)| format!("{label}{root}")));
+        let printed = scope
+            .graph
+            .print(roots, &scope.variables, |name| scope.has(name));
+        let lines = printed.lets.into_iter().chain(
+            labels
+                .iter()
+                .zip(printed.roots)
+                .map(|(label, root)| format!("{label}{root}")),
+        );
         lines.map(|line| line + "\n").collect()
     }
 
     fn equilibrium(&self) -> Result<Vec<f64>> {
-        self.model.check_whole().map_err(|error| self.model.locate(error))?;
+        self.model
+            .check_whole()
+            .map_err(|error| self.model.locate(error))?;
         let point = Plant::new(&self.model, None, &self.stop)?.operating_point()?;
         Ok([point.x, point.u].concat())
     }
@@ -82,7 +98,9 @@ impl Algebraist {
         Ok(match self.equilibrium() {
             Ok(point) => format!(
                 "{}    # at the equilibrium\n",
-                wording::exact(Tape::new(&self.model.scope.graph, point.len(), &[expr]).evaluate(&point)[0])
+                wording::exact(
+                    Tape::new(&self.model.scope.graph, point.len(), &[expr]).evaluate(&point)[0]
+                )
             ),
             Err(_) => self.print(&[String::new()], &[expr]),
         })
@@ -93,7 +111,9 @@ impl Algebraist {
         let (mut rest, mut variables) = (text.trim(), Vec::new());
         let names = &self.model.scope.variables;
         while let Some((before, last)) = rest.rsplit_once([',', ' ', '\t'])
-            && let Some(variable) = names.iter().position(|name| *name == lang::normalize_name(last))
+            && let Some(variable) = names
+                .iter()
+                .position(|name| *name == lang::normalize_name(last))
             && let before = before.trim_end().trim_end_matches(',').trim_end()
             && !lang::is_unfinished(before)
         {
@@ -101,8 +121,14 @@ impl Algebraist {
             rest = before;
         }
         if variables.is_empty() {
-            return Err(fault!(Syntax, "`:diff` needs an expression, and then a state or an input")
-                .advise(format!("write `:diff sin(x)^2, x`; the states and inputs are: {}", wording::join(names))));
+            return Err(fault!(
+                Syntax,
+                "`:diff` needs an expression, and then a state or an input"
+            )
+            .advise(format!(
+                "write `:diff sin(x)^2, x`; the states and inputs are: {}",
+                wording::join(names)
+            )));
         }
         let mut expr = self.lower(rest)?;
         for variable in variables.into_iter().rev() {
@@ -116,19 +142,26 @@ impl Algebraist {
         if self.model.state_count == 0 {
             return Err(fault!(Model, "there are no equations yet"));
         }
-        let (sides, names) = (self.model.right_sides()?, self.model.scope.variables.clone());
+        let (sides, names) = (
+            self.model.right_sides()?,
+            self.model.scope.variables.clone(),
+        );
         let slopes = self
             .model
             .scope
             .graph
             .jacobian(&sides, &(0..names.len()).collect::<Vec<_>>())
             .map_err(|it| self.model.locate(it))?;
-        let function = if self.model.equations.continuous { "der" } else { "next" };
-        let labels = self
-            .model
-            .states()
-            .iter()
-            .flat_map(|state| names.iter().map(move |by| format!("d{function}({state})/d{by} = ")));
+        let function = if self.model.equations.continuous {
+            "der"
+        } else {
+            "next"
+        };
+        let labels = self.model.states().iter().flat_map(|state| {
+            names
+                .iter()
+                .map(move |by| format!("d{function}({state})/d{by} = "))
+        });
         Ok(self.print(&labels.collect::<Vec<_>>(), &slopes))
     }
 
@@ -137,46 +170,83 @@ impl Algebraist {
         let split = text
             .trim()
             .rsplit_once([',', ' '])
-            .and_then(|(before, last)| Some((before.trim_end().trim_end_matches(','), last.parse().ok()?)));
-        let (text, order) = split.filter(|(before, _)| !lang::is_unfinished(before)).unwrap_or((text, 3));
+            .and_then(|(before, last)| {
+                Some((before.trim_end().trim_end_matches(','), last.parse().ok()?))
+            });
+        let (text, order) = split
+            .filter(|(before, _)| !lang::is_unfinished(before))
+            .unwrap_or((text, 3));
         let expr = self.lower(text)?;
         let is_whole = self.model.has_equations() && self.model.check_whole().is_ok();
         let center = if is_whole {
             self.equilibrium()?
         } else {
-            self.model.variables.iter().map(|variable| variable.value).collect()
+            self.model
+                .variables
+                .iter()
+                .map(|variable| variable.value)
+                .collect()
         };
         let graph = &self.model.scope.graph;
-        let used = graph
-            .reachable(&[expr])
-            .into_iter()
-            .filter_map(|it| if let Node::Var(index) = graph.node(it) { Some(index as usize) } else { None });
+        let used = graph.reachable(&[expr]).into_iter().filter_map(|it| {
+            if let Node::Var(index) = graph.node(it) {
+                Some(index as usize)
+            } else {
+                None
+            }
+        });
         let used: Vec<usize> = used.collect();
         if used.is_empty() {
             return Ok(self.print(&[String::new()], &[expr]));
         }
-        let algebra =
-            Algebra::new(used.len(), usize::max(order, 1)).map_err(|error| error.advise("try a lower order"))?;
+        let algebra = Algebra::new(used.len(), usize::max(order, 1))
+            .map_err(|error| error.advise("try a lower order"))?;
         let length = algebra.monomials.len();
         let variable = |(index, &value): (usize, &f64)| {
-            Algebra::variable(value, used.iter().position(|&it| it == index).unwrap_or(length), 1.0, length)
+            Algebra::variable(
+                value,
+                used.iter().position(|&it| it == index).unwrap_or(length),
+                1.0,
+                length,
+            )
         };
-        let series = expand(&algebra, graph, &[expr], &center.iter().enumerate().map(variable).collect::<Vec<_>>());
-        let series = series
-            .map_err(|error| self.model.locate(error.advise("a series needs an expression that is smooth there")))?;
-        let factors: Vec<String> =
-            used.iter().map(|&index| deviation(&self.model.scope.variables[index], center[index])).collect();
-        Ok(polynomial(&algebra.monomials, &series[0][..algebra.monomials.up_to(order)], &factors) + "\n")
+        let series = expand(
+            &algebra,
+            graph,
+            &[expr],
+            &center.iter().enumerate().map(variable).collect::<Vec<_>>(),
+        );
+        let series = series.map_err(|error| {
+            self.model
+                .locate(error.advise("a series needs an expression that is smooth there"))
+        })?;
+        let factors: Vec<String> = used
+            .iter()
+            .map(|&index| deviation(&self.model.scope.variables[index], center[index]))
+            .collect();
+        Ok(polynomial(
+            &algebra.monomials,
+            &series[0][..algebra.monomials.up_to(order)],
+            &factors,
+        ) + "\n")
     }
 
     /// The power series of T.
     pub fn series(self, order: Option<usize>) -> Result<String> {
         let transform = crate::solve::series(&self.model, order, &self.stop)?;
         let monomials = Monomials::new(transform.center.len(), transform.order);
-        let factors: Vec<String> =
-            self.model.states().iter().zip(&transform.center).map(|(name, &center)| deviation(name, center)).collect();
+        let factors: Vec<String> = self
+            .model
+            .states()
+            .iter()
+            .zip(&transform.center)
+            .map(|(name, &center)| deviation(name, center))
+            .collect();
         let line = |(index, row): (usize, &Vec<f64>)| {
-            let noise = 1e-12 * row[1..=factors.len()].iter().fold(0.0, |largest: f64, it| largest.max(it.abs()));
+            let noise = 1e-12
+                * row[1..=factors.len()]
+                    .iter()
+                    .fold(0.0, |largest: f64, it| largest.max(it.abs()));
             let unscaled = row.iter().enumerate().map(|(term, &coefficient)| {
                 let scale: f64 = monomials
                     .powers(term)
@@ -184,9 +254,17 @@ impl Algebraist {
                     .zip(&transform.gain)
                     .map(|(power, gain)| gain.powi(power as i32))
                     .product();
-                if coefficient.abs() < noise * 1e-3 { 0.0 } else { coefficient * scale }
+                if coefficient.abs() < noise * 1e-3 {
+                    0.0
+                } else {
+                    coefficient * scale
+                }
             });
-            format!("z[{}] = {}\n", index + 1, polynomial(&monomials, &unscaled.collect::<Vec<_>>(), &factors))
+            format!(
+                "z[{}] = {}\n",
+                index + 1,
+                polynomial(&monomials, &unscaled.collect::<Vec<_>>(), &factors)
+            )
         };
         Ok(transform.polynomial.iter().enumerate().map(line).collect())
     }
@@ -196,17 +274,34 @@ fn deviation(name: &str, center: f64) -> String {
     if center == 0.0 {
         name.into()
     } else {
-        format!("({name} {} {})", if center < 0.0 { '+' } else { '-' }, wording::exact(center.abs()))
+        format!(
+            "({name} {} {})",
+            if center < 0.0 { '+' } else { '-' },
+            wording::exact(center.abs())
+        )
     }
 }
 
 fn polynomial(monomials: &Monomials, coefficients: &[f64], factors: &[String]) -> String {
     let mut text = String::new();
-    for (term, &coefficient) in coefficients.iter().enumerate().filter(|(_, coefficient)| **coefficient != 0.0) {
+    for (term, &coefficient) in coefficients
+        .iter()
+        .enumerate()
+        .filter(|(_, coefficient)| **coefficient != 0.0)
+    {
         let size = wording::round(coefficient.abs(), DIGITS);
-        let powers = monomials.powers(term).into_iter().zip(factors).filter(|(power, _)| *power > 0);
-        let powers =
-            powers.map(|(power, factor)| if power == 1 { factor.clone() } else { format!("{factor}^{power}") });
+        let powers = monomials
+            .powers(term)
+            .into_iter()
+            .zip(factors)
+            .filter(|(power, _)| *power > 0);
+        let powers = powers.map(|(power, factor)| {
+            if power == 1 {
+                factor.clone()
+            } else {
+                format!("{factor}^{power}")
+            }
+        });
         text += match (text.is_empty(), coefficient < 0.0) {
             (true, false) => "",
             (true, true) => "-",

@@ -16,7 +16,11 @@ svg { max-width: 100%; height: auto } .verdict { padding: .6em 1em; border-left:
 .verdict.short { border-color: #d55e00; background: #fdf3ec }";
 
 fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
 }
 
 /// Every piece of text enters through `escape`.
@@ -25,29 +29,46 @@ struct Html(String);
 
 impl Html {
     fn add(&mut self, tag: &str, text: &str) {
-        self.0 += &format!("<{tag}>{}</{}>\n", escape(text), tag.split(' ').next().unwrap_or(tag));
+        self.0 += &format!(
+            "<{tag}>{}</{}>\n",
+            escape(text),
+            tag.split(' ').next().unwrap_or(tag)
+        );
     }
 
-    fn table<Row: IntoIterator<Item = impl AsRef<str>>>(&mut self, rows: impl IntoIterator<Item = Row>) {
+    fn table<Row: IntoIterator<Item = impl AsRef<str>>>(
+        &mut self,
+        rows: impl IntoIterator<Item = Row>,
+    ) {
         let row = |cells: Row| {
             format!(
                 "<tr>{}</tr>\n",
-                cells.into_iter().map(|cell| format!("<td>{}</td>", escape(cell.as_ref()))).collect::<String>()
+                cells
+                    .into_iter()
+                    .map(|cell| format!("<td>{}</td>", escape(cell.as_ref())))
+                    .collect::<String>()
             )
         };
-        self.0 += &format!("<table>\n{}</table>\n", rows.into_iter().map(row).collect::<String>());
+        self.0 += &format!(
+            "<table>\n{}</table>\n",
+            rows.into_iter().map(row).collect::<String>()
+        );
     }
 
     fn charts(&mut self, charts: impl IntoIterator<Item = Chart>) -> Result<()> {
         // Inside HTML an SVG needs no namespace, and without it the page holds no address at all.
         charts.into_iter().try_for_each(|chart| {
-            picture(&[chart]).map(|svg| self.0 += &svg.replacen(" xmlns=\"http://www.w3.org/2000/svg\"", "", 1))
+            picture(&[chart])
+                .map(|svg| self.0 += &svg.replacen(" xmlns=\"http://www.w3.org/2000/svg\"", "", 1))
         })
     }
 }
 
 /// The rows that compare the controller with the linear one.
-pub fn verification_rows(verification: &Verification, model: &crate::lang::Model) -> Vec<[String; 3]> {
+pub fn verification_rows(
+    verification: &Verification,
+    model: &crate::lang::Model,
+) -> Vec<[String; 3]> {
     let column = |trial: &Trial| {
         let unit = if model.sample.is_some() { "" } else { " steps" };
         let peaks = trial.peak_input.iter().map(|&peak| short(peak));
@@ -57,20 +78,40 @@ pub fn verification_rows(verification: &Verification, model: &crate::lang::Model
             verification.starts,
             (1000.0 * trial.share_at_rest).floor() / 10.0
         );
-        let settling = trial.settling_time.map_or("none settles".into(), |time| short(time) + unit);
-        [at_rest, settling, format!("{:.1}%", 100.0 * trial.share_clipped)].into_iter().chain(peaks).collect::<Vec<_>>()
+        let settling = trial
+            .settling_time
+            .map_or("none settles".into(), |time| short(time) + unit);
+        [
+            at_rest,
+            settling,
+            format!("{:.1}%", 100.0 * trial.share_clipped),
+        ]
+        .into_iter()
+        .chain(peaks)
+        .collect::<Vec<_>>()
     };
     let peaks = model.inputs().iter().map(|name| format!("peak |{name}|"));
-    let labels = ["come to rest", "settling time (2%)", "starts that clip"].map(String::from).into_iter().chain(peaks);
+    let labels = ["come to rest", "settling time (2%)", "starts that clip"]
+        .map(String::from)
+        .into_iter()
+        .chain(peaks);
     let rows = labels
         .zip(column(&verification.controller))
         .zip(column(&verification.linear))
         .map(|((label, ours), linear)| [label, ours, linear]);
-    [["", "this controller", "linear controller"].map(String::from)].into_iter().chain(rows).collect()
+    [["", "this controller", "linear controller"].map(String::from)]
+        .into_iter()
+        .chain(rows)
+        .collect()
 }
 
 /// `note` says how the simulated plant differs from the one that was designed for, if it does.
-pub fn page(figures: &Figures, design: &Design, verification: &Verification, note: Option<&str>) -> Result<String> {
+pub fn page(
+    figures: &Figures,
+    design: &Design,
+    verification: &Verification,
+    note: Option<&str>,
+) -> Result<String> {
     let (controller, mut html) = (figures.controller, Html::default());
     let (model, record) = (&controller.model, &controller.record);
     let title = format!("Controller for {}", model.name());
@@ -85,14 +126,37 @@ pub fn page(figures: &Figures, design: &Design, verification: &Verification, not
         verification.starts - verification.controller.failures,
         verification.starts
     );
-    let tag = if record.converged && verification.passed { "p class=\"verdict\"" } else { "p class=\"verdict short\"" };
-    html.add(tag, &format!("{reach} {rest} Both are found by sampling, which is evidence and not proof."));
-    note.into_iter().for_each(|note| html.add("p class=\"verdict short\"", note));
+    let tag = if record.converged && verification.passed {
+        "p class=\"verdict\""
+    } else {
+        "p class=\"verdict short\""
+    };
+    html.add(
+        tag,
+        &format!("{reach} {rest} Both are found by sampling, which is evidence and not proof."),
+    );
+    note.into_iter()
+        .for_each(|note| html.add("p class=\"verdict short\"", note));
     let residual = |value: Option<f64>| magnitude(value.unwrap_or(f64::NAN));
     html.table([
-        ["Law".into(), "u = u0 − c·T(x), clipped to the limits, so that z = T(x) follows z⁺ = A·z".into()],
-        ["T".into(), format!("{} (method {})", controller.transform.describe(), record.method)],
-        ["Period".into(), model.sample.map_or("one step of a map".into(), |sample| short(sample.period))],
+        [
+            "Law".into(),
+            "u = u0 − c·T(x), clipped to the limits, so that z = T(x) follows z⁺ = A·z".into(),
+        ],
+        [
+            "T".into(),
+            format!(
+                "{} (method {})",
+                controller.transform.describe(),
+                record.method
+            ),
+        ],
+        [
+            "Period".into(),
+            model
+                .sample
+                .map_or("one step of a map".into(), |sample| short(sample.period)),
+        ],
         [
             "Residual".into(),
             format!(
@@ -113,10 +177,12 @@ pub fn page(figures: &Figures, design: &Design, verification: &Verification, not
 
     html.add("h2", "Equations");
     html.add("pre", &model.text);
-    model
-        .overrides
-        .iter()
-        .for_each(|(name, value)| html.add("p", &format!("Solved with {name} = {}.", wording::exact(*value))));
+    model.overrides.iter().for_each(|(name, value)| {
+        html.add(
+            "p",
+            &format!("Solved with {name} = {}.", wording::exact(*value)),
+        )
+    });
     if record.black_box {
         html.add("p", "The plant's steps came from a simulator.");
     }
@@ -138,7 +204,10 @@ pub fn page(figures: &Figures, design: &Design, verification: &Verification, not
     );
     html.table(verification_rows(verification, model));
     html.charts(figures.time_plot(start, controller.law.horizon(0.01)?.max(10), false))?;
-    html.add("p", &format!("Made by plantc {}.", env!("CARGO_PKG_VERSION")));
+    html.add(
+        "p",
+        &format!("Made by plantc {}.", env!("CARGO_PKG_VERSION")),
+    );
     Ok(format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <title>{}</title>\n<style>\n{STYLE}\n</style>\n</head>\n<body>\n{}</body>\n</html>\n",
@@ -148,7 +217,11 @@ pub fn page(figures: &Figures, design: &Design, verification: &Verification, not
 }
 
 fn describe_design(html: &mut Html, figures: &Figures, design: &Design) -> Result<()> {
-    let (controller, model, law) = (figures.controller, &figures.controller.model, &figures.controller.law);
+    let (controller, model, law) = (
+        figures.controller,
+        &figures.controller.model,
+        &figures.controller.law,
+    );
     let range = |&[low, high]: &[f64; 2]| {
         if low.is_infinite() && high.is_infinite() {
             "none".into()
@@ -158,21 +231,54 @@ fn describe_design(html: &mut Html, figures: &Figures, design: &Design) -> Resul
     };
     html.add("h2", "Design");
     let states = model.states().iter().enumerate().map(|(at, name)| {
-        let held = controller.record.region.as_ref().map_or("none".into(), |region| range(&region[at]));
-        [name.clone(), short(law.x0[at]), range(&law.region[at]), held, range(&controller.record.envelope[at])]
+        let held = controller
+            .record
+            .region
+            .as_ref()
+            .map_or("none".into(), |region| range(&region[at]));
+        [
+            name.clone(),
+            short(law.x0[at]),
+            range(&law.region[at]),
+            held,
+            range(&controller.record.envelope[at]),
+        ]
     });
     html.table(
-        [["State", "Equilibrium", "Box asked for", "Box that holds", "Envelope of the orbits"].map(String::from)]
-            .into_iter()
-            .chain(states),
+        [[
+            "State",
+            "Equilibrium",
+            "Box asked for",
+            "Box that holds",
+            "Envelope of the orbits",
+        ]
+        .map(String::from)]
+        .into_iter()
+        .chain(states),
     );
-    let inputs =
-        model.inputs().iter().enumerate().map(|(at, name)| [name.clone(), short(law.u0[at]), range(&law.limits[at])]);
-    html.table([["Input", "Equilibrium", "Limits"].map(String::from)].into_iter().chain(inputs));
-    let assumptions =
-        design.assumptions.table().map(|(name, meaning, holds)| [name, meaning, if holds { "yes" } else { "no" }]);
-    html.table([["Assumption", "Meaning", "Holds"]].into_iter().chain(assumptions));
-    design.warnings.iter().for_each(|warning| html.add("p", &format!("Note: {warning}.")));
+    let inputs = model
+        .inputs()
+        .iter()
+        .enumerate()
+        .map(|(at, name)| [name.clone(), short(law.u0[at]), range(&law.limits[at])]);
+    html.table(
+        [["Input", "Equilibrium", "Limits"].map(String::from)]
+            .into_iter()
+            .chain(inputs),
+    );
+    let assumptions = design
+        .assumptions
+        .table()
+        .map(|(name, meaning, holds)| [name, meaning, if holds { "yes" } else { "no" }]);
+    html.table(
+        [["Assumption", "Meaning", "Holds"]]
+            .into_iter()
+            .chain(assumptions),
+    );
+    design
+        .warnings
+        .iter()
+        .for_each(|warning| html.add("p", &format!("Note: {warning}.")));
     html.add("h3", "Pole map");
     html.charts([figures.pole_map(&design.open_loop, &design.closed_loop)])?;
     let modes = design
@@ -180,13 +286,27 @@ fn describe_design(html: &mut Html, figures: &Figures, design: &Design) -> Resul
         .iter()
         .zip(&design.open_loop)
         .map(|(&pole, &mode)| [pole, mode].map(|it| describe_mode(it, model)));
-    html.table([["Closed loop", "Open loop"].map(String::from)].into_iter().chain(modes));
-    for (name, rows) in [("A", &law.a), ("c", &law.c), ("dT/dx at the equilibrium", &law.dt)] {
+    html.table(
+        [["Closed loop", "Open loop"].map(String::from)]
+            .into_iter()
+            .chain(modes),
+    );
+    for (name, rows) in [
+        ("A", &law.a),
+        ("c", &law.c),
+        ("dT/dx at the equilibrium", &law.dt),
+    ] {
         html.add("h3", name);
         html.0 += "<div class=\"matrix\">";
-        html.table([Vec::new()].into_iter().chain(
-            wording::tidy(rows).iter().map(|row| row.iter().map(|&it| wording::exact(wording::round(it, 4))).collect()),
-        ));
+        html.table(
+            [Vec::new()]
+                .into_iter()
+                .chain(wording::tidy(rows).iter().map(|row| {
+                    row.iter()
+                        .map(|&it| wording::exact(wording::round(it, 4)))
+                        .collect()
+                })),
+        );
         html.0 += "</div>\n";
     }
     Ok(())
@@ -205,7 +325,10 @@ fn show_slices(html: &mut Html, figures: &Figures) -> Result<()> {
         ""
     };
     html.add("h2", "Control law");
-    html.add("p", &format!("The input over the box, after clipping.{sliced}"));
+    html.add(
+        "p",
+        &format!("The input over the box, after clipping.{sliced}"),
+    );
     html.charts(laws.into_iter().flatten())?;
     html.add("h2", "Residual map");
     html.add(
@@ -219,9 +342,15 @@ fn show_slices(html: &mut Html, figures: &Figures) -> Result<()> {
             "p",
             &format!(
                 "Orbits from the edge of the box{}. In z the loop is linear.",
-                if n > 2 { " in each slice, projected onto it" } else { "" }
+                if n > 2 {
+                    " in each slice, projected onto it"
+                } else {
+                    ""
+                }
             ),
         );
     }
-    slices.into_iter().try_for_each(|axes| html.charts(figures.portraits(axes)?))
+    slices
+        .into_iter()
+        .try_for_each(|axes| html.charts(figures.portraits(axes)?))
 }

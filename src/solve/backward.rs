@@ -17,13 +17,18 @@ pub struct Site {
 impl Site {
     pub fn new(transform: &Transform) -> Self {
         let workspace = Workspace::new(transform);
-        Self { seed: workspace.layers[0].clone(), deltas: workspace.layers.clone(), workspace }
+        Self {
+            seed: workspace.layers[0].clone(),
+            deltas: workspace.layers.clone(),
+            workspace,
+        }
     }
 
     /// Carries the seed back through the network, down to the layer `lowest`.
     #[inline(always)]
     pub fn backward(&mut self, transform: &Transform, lowest: usize) {
-        let ((constant, linear), depth) = (transform.activation.slope_terms(), transform.hidden.len());
+        let ((constant, linear), depth) =
+            (transform.activation.slope_terms(), transform.hidden.len());
         for layer in (lowest..=depth).rev().filter(|_| depth > 0) {
             let (here, above) = self.deltas.split_at_mut(layer + 1);
             let (weights, pull) = if layer == depth {
@@ -53,10 +58,16 @@ pub trait Sink {
 pub fn network_slopes([a, b]: [&Site; 2], sink: &mut impl Sink) {
     let (depth, mut column) = (a.deltas.len() - 1, 0);
     for layer in (0..=depth).filter(|_| depth > 0) {
-        let (a_pull, b_pull) =
-            if layer == depth { (&a.seed, &b.seed) } else { (&a.deltas[layer + 1], &b.deltas[layer + 1]) };
+        let (a_pull, b_pull) = if layer == depth {
+            (&a.seed, &b.seed)
+        } else {
+            (&a.deltas[layer + 1], &b.deltas[layer + 1])
+        };
         for (&a_pull, b_pull) in a_pull.iter().zip(b_pull) {
-            for (&a_value, b_value) in a.workspace.layers[layer].iter().zip(&b.workspace.layers[layer]) {
+            for (&a_value, b_value) in a.workspace.layers[layer]
+                .iter()
+                .zip(&b.workspace.layers[layer])
+            {
                 sink.put(column, (a_pull * a_value).plus_product(b_pull, b_value));
                 column += 1;
             }
@@ -70,10 +81,16 @@ pub fn network_slopes([a, b]: [&Site; 2], sink: &mut impl Sink) {
 
 /// The same by each output's coefficients of some monomials, from the column `first` on.
 #[inline(always)]
-pub fn polynomial_slopes([a, b]: [&Site; 2], terms: Range<usize>, first: usize, sink: &mut impl Sink) {
+pub fn polynomial_slopes(
+    [a, b]: [&Site; 2],
+    terms: Range<usize>,
+    first: usize,
+    sink: &mut impl Sink,
+) {
     for (output, (&a_seed, b_seed)) in a.seed.iter().zip(&b.seed).enumerate() {
         for term in terms.clone() {
-            let slope = (a_seed * a.workspace.terms[term]).plus_product(b_seed, &b.workspace.terms[term]);
+            let slope =
+                (a_seed * a.workspace.terms[term]).plus_product(b_seed, &b.workspace.terms[term]);
             sink.put(first + output * terms.len() + term - terms.start, slope);
         }
     }

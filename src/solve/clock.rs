@@ -12,7 +12,11 @@ pub struct Clock {
 
 impl Clock {
     pub fn start(limit: f64, stop: Arc<AtomicBool>) -> Self {
-        Self { start: Instant::now(), limit, stop }
+        Self {
+            start: Instant::now(),
+            limit,
+            stop,
+        }
     }
 
     pub fn seconds(&self) -> f64 {

@@ -40,8 +40,17 @@ struct NormalEquations {
 
 impl NormalEquations {
     fn new(size: usize) -> Self {
-        let memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default()));
-        Self { gram: Mat::new(), identity: Mat::new(), factor: Mat::zeros(size, size), memory }
+        let memory = MemBuffer::new(llt::factor::cholesky_in_place_scratch::<f64>(
+            size,
+            Par::Seq,
+            Default::default(),
+        ));
+        Self {
+            gram: Mat::new(),
+            identity: Mat::new(),
+            factor: Mat::zeros(size, size),
+            memory,
+        }
     }
 
     fn form(&mut self, problem: &mut Problem, whitening: Option<&Mat<f64>>) {
@@ -77,9 +86,15 @@ impl NormalEquations {
             }
         }
         let stack = MemStack::new(&mut self.memory);
-        llt::factor::cholesky_in_place(self.factor.as_mut(), Default::default(), Par::Seq, stack, Default::default())
-            .ok()
-            .map(drop)
+        llt::factor::cholesky_in_place(
+            self.factor.as_mut(),
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        )
+        .ok()
+        .map(drop)
     }
 
     fn solve(&mut self, side: &[f64], whitening: Option<&Mat<f64>>) -> Vec<f64> {
@@ -91,7 +106,12 @@ impl NormalEquations {
             Par::Seq,
             MemStack::new(&mut self.memory),
         );
-        whitening.map(|w| w.transpose() * &solution).unwrap_or(solution).iter().copied().collect()
+        whitening
+            .map(|w| w.transpose() * &solution)
+            .unwrap_or(solution)
+            .iter()
+            .copied()
+            .collect()
     }
 }
 
@@ -111,43 +131,68 @@ impl Geodesic {
             if whitening.is_none() {
                 self.typical = equations.gram.diagonal().column_vector().sum() / size as f64;
             }
-            let mut damping = self.damping.unwrap_or(FIRST_DAMPING * self.typical).max(LEAST_DAMPING * self.typical);
-            let accepted = (0..24).take_while(|_| !problem.task.clock.is_over()).find_map(|attempt| {
-                damping *= [1.0, 3.0, 2.0, 2.0].get(attempt).unwrap_or(&4.0);
-                equations.factorize(damping)?;
-                let retreat = equations.solve(&gradient, whitening);
-                problem.residuals(&moved(weights, -PROBE, &retreat), &mut ahead);
-                problem.residuals(&moved(weights, PROBE, &retreat), &mut behind);
-                for ((curvature, behind), here) in ahead.iter_mut().zip(&behind).zip(&residuals) {
-                    *curvature = (*curvature + behind - 2.0 * here) / (PROBE * PROBE);
-                }
-                let bend = equations.solve(&problem.pull_back(&ahead), whitening);
-                let is_gentle = squared(&bend) <= MOST_BEND.powi(2) * squared(&retreat);
-                let trial = is_gentle.then(|| moved(&moved(weights, -1.0, &retreat), -0.5, &bend))?;
-                problem.residuals(&trial, &mut ahead);
-                // A step that keeps its direction follows a valley, and may climb its wall a little.
-                let overlap: f64 = retreat.iter().zip(&self.last_step).map(|(a, b)| a * b).sum();
-                let turn = 1.0 - overlap / (squared(&retreat) * squared(&self.last_step)).sqrt();
-                let is_bold =
-                    taken < until.steps && since_best < LONGEST_CLIMB && squared(&ahead) * turn.powi(2) < least_cost;
-                (squared(&ahead) < cost || is_bold).then_some((trial, retreat))
-            });
+            let mut damping = self
+                .damping
+                .unwrap_or(FIRST_DAMPING * self.typical)
+                .max(LEAST_DAMPING * self.typical);
+            let accepted = (0..24)
+                .take_while(|_| !problem.task.clock.is_over())
+                .find_map(|attempt| {
+                    damping *= [1.0, 3.0, 2.0, 2.0].get(attempt).unwrap_or(&4.0);
+                    equations.factorize(damping)?;
+                    let retreat = equations.solve(&gradient, whitening);
+                    problem.residuals(&moved(weights, -PROBE, &retreat), &mut ahead);
+                    problem.residuals(&moved(weights, PROBE, &retreat), &mut behind);
+                    for ((curvature, behind), here) in ahead.iter_mut().zip(&behind).zip(&residuals)
+                    {
+                        *curvature = (*curvature + behind - 2.0 * here) / (PROBE * PROBE);
+                    }
+                    let bend = equations.solve(&problem.pull_back(&ahead), whitening);
+                    let is_gentle = squared(&bend) <= MOST_BEND.powi(2) * squared(&retreat);
+                    let trial =
+                        is_gentle.then(|| moved(&moved(weights, -1.0, &retreat), -0.5, &bend))?;
+                    problem.residuals(&trial, &mut ahead);
+                    // A step that keeps its direction follows a valley, and may climb its wall a little.
+                    let overlap: f64 = retreat
+                        .iter()
+                        .zip(&self.last_step)
+                        .map(|(a, b)| a * b)
+                        .sum();
+                    let turn =
+                        1.0 - overlap / (squared(&retreat) * squared(&self.last_step)).sqrt();
+                    let is_bold = taken < until.steps
+                        && since_best < LONGEST_CLIMB
+                        && squared(&ahead) * turn.powi(2) < least_cost;
+                    (squared(&ahead) < cost || is_bold).then_some((trial, retreat))
+                });
             let Some((trial, step)) = accepted else {
                 *self = Self::default();
                 break;
             };
-            let is_free = damping < 1e-3 * ROUNDING * self.typical || self.damping.is_some_and(|tried| damping > tried);
-            crawl = if is_free && (squared(&ahead) - cost).abs() < 1e-4 * cost { crawl + 1 } else { 0 };
+            let is_free = damping < 1e-3 * ROUNDING * self.typical
+                || self.damping.is_some_and(|tried| damping > tried);
+            crawl = if is_free && (squared(&ahead) - cost).abs() < 1e-4 * cost {
+                crawl + 1
+            } else {
+                0
+            };
             let relief = if squared(&ahead) < cost { 5.0 } else { 1.0 };
-            (*weights, cost, taken, since_best) = (trial, squared(&ahead), taken + 1, since_best + 1);
+            (*weights, cost, taken, since_best) =
+                (trial, squared(&ahead), taken + 1, since_best + 1);
             (self.last_step, self.damping) = (step, Some(damping / relief));
             if cost < least_cost {
                 (least_cost, since_best) = (cost, 0);
                 best.clone_from(weights);
             }
             if damping < ROUNDING * self.typical || self.whitening.is_some() {
-                let whitening = self.whitening.get_or_insert_with(|| Mat::identity(size, size));
-                solve_lower_triangular_in_place(equations.factor.as_ref(), whitening.as_mut(), Par::Seq);
+                let whitening = self
+                    .whitening
+                    .get_or_insert_with(|| Mat::identity(size, size));
+                solve_lower_triangular_in_place(
+                    equations.factor.as_ref(),
+                    whitening.as_mut(),
+                    Par::Seq,
+                );
             }
             if (taken >= until.steps && since_best == 0)
                 || taken >= 2 * until.steps

@@ -55,14 +55,26 @@ struct Linearized<'a> {
 impl Linearized<'_> {
     /// Anchoring makes the constant and linear terms depend on the weights. Their slopes follow those by the unknowns.
     fn columns(self) -> usize {
-        self.unknowns + if self.ansatz.anchored { self.origin_slopes.nrows() } else { 0 }
+        self.unknowns
+            + if self.ansatz.anchored {
+                self.origin_slopes.nrows()
+            } else {
+                0
+            }
     }
 
     /// Folds the slopes by the constant and linear terms into those by the weights.
     fn anchor(self, rows: MatMut<f64>) {
         let (by_weights, by_terms) = rows.split_at_col_mut(self.unknowns);
         if self.ansatz.anchored {
-            matmul(by_weights, Accum::Add, by_terms, self.origin_slopes, -1.0, Par::Seq);
+            matmul(
+                by_weights,
+                Accum::Add,
+                by_terms,
+                self.origin_slopes,
+                -1.0,
+                Par::Seq,
+            );
         }
     }
 }
@@ -78,14 +90,23 @@ impl Worker {
                 .iter_mut()
                 .zip(&shared.transform.center)
                 .for_each(|(x, &x0)| x.0[shared.points.filled(block)..].fill(x0));
-            shared.transform.run_hidden_layers(&site.seed, &mut site.workspace);
-            site.workspace.fill_terms(0..shared.ansatz.trained_terms.end.max(n + 1));
+            shared
+                .transform
+                .run_hidden_layers(&site.seed, &mut site.workspace);
+            site.workspace
+                .fill_terms(0..shared.ansatz.trained_terms.end.max(n + 1));
         }
     }
 
     /// The slopes of Σ weight(state)·residual(state), for the block that was entered.
     #[inline(always)]
-    fn slopes(&mut self, shared: Linearized, block: usize, weight: impl Fn(usize) -> Lanes, sink: &mut impl Sink) {
+    fn slopes(
+        &mut self,
+        shared: Linearized,
+        block: usize,
+        weight: impl Fn(usize) -> Lanes,
+        sink: &mut impl Sink,
+    ) {
         let (n, [at_x, at_y]) = (shared.points.width(), &mut self.sites);
         let coupling = &self.couplings[(block - self.blocks.start) * n * (n + 1) + n..][..n * n];
         at_x.seed.fill(Lanes::ZERO);
@@ -100,7 +121,12 @@ impl Worker {
         at_x.backward(shared.transform, 1);
         at_y.backward(shared.transform, 1);
         network_slopes([at_x, at_y], sink);
-        polynomial_slopes([at_x, at_y], shared.ansatz.trained_terms.clone(), shared.network_size, sink);
+        polynomial_slopes(
+            [at_x, at_y],
+            shared.ansatz.trained_terms.clone(),
+            shared.network_size,
+            sink,
+        );
         if shared.ansatz.anchored {
             polynomial_slopes([at_x, at_y], 0..n + 1, shared.unknowns, sink);
         }
@@ -126,7 +152,12 @@ impl Worker {
                     || {
                         for output in 0..n {
                             let sink = &mut RowBlock(&mut jacobian, (block - first) * n + output);
-                            self.slopes(shared, block, |state| Lanes::splat(f64::from(state == output)), sink);
+                            self.slopes(
+                                shared,
+                                block,
+                                |state| Lanes::splat(f64::from(state == output)),
+                                sink,
+                            );
                         }
                     },
                 );
@@ -145,15 +176,47 @@ impl Worker {
 }
 
 /// Adds rowsᵀ·rows to the lower triangle, after the rows are whitened in `room`, if they are to be.
-fn add_gram(gram: &mut Mat<f64>, rows: faer::MatRef<f64>, whitening: Option<&Mat<f64>>, room: &mut Mat<f64>) {
-    let (lower, upper, full) =
-        (BlockStructure::TriangularLower, BlockStructure::TriangularUpper, BlockStructure::Rectangular);
+fn add_gram(
+    gram: &mut Mat<f64>,
+    rows: faer::MatRef<f64>,
+    whitening: Option<&Mat<f64>>,
+    room: &mut Mat<f64>,
+) {
+    let (lower, upper, full) = (
+        BlockStructure::TriangularLower,
+        BlockStructure::TriangularUpper,
+        BlockStructure::Rectangular,
+    );
     if let Some(whitening) = whitening {
         room.resize_with(rows.nrows(), rows.ncols(), |_, _| 0.0);
-        triangular::matmul(&mut *room, full, Accum::Replace, rows, full, whitening.transpose(), upper, 1.0, Par::Seq);
+        triangular::matmul(
+            &mut *room,
+            full,
+            Accum::Replace,
+            rows,
+            full,
+            whitening.transpose(),
+            upper,
+            1.0,
+            Par::Seq,
+        );
     }
-    let rows = if whitening.is_some() { room.as_ref() } else { rows };
-    triangular::matmul(gram, lower, Accum::Add, rows.transpose(), full, rows, full, 1.0, Par::Seq);
+    let rows = if whitening.is_some() {
+        room.as_ref()
+    } else {
+        rows
+    };
+    triangular::matmul(
+        gram,
+        lower,
+        Accum::Add,
+        rows.transpose(),
+        full,
+        rows,
+        full,
+        1.0,
+        Par::Seq,
+    );
 }
 
 impl Problem<'_> {
@@ -167,7 +230,11 @@ impl Problem<'_> {
             network_size: self.ansatz.network_size(),
             unknowns: self.ansatz.unknowns(),
         };
-        (&mut self.workers, shared, matches!(self.goal, Goal::EquationAndOrigin(_)))
+        (
+            &mut self.workers,
+            shared,
+            matches!(self.goal, Goal::EquationAndOrigin(_)),
+        )
     }
 
     /// The lower triangle of JᵀJ, or with a whitening W that of W·JᵀJ·Wᵀ. It is incomplete if the time ran out.
@@ -175,7 +242,9 @@ impl Problem<'_> {
         let clock = &self.task.clock;
         let (workers, shared, has_origin_rows) = self.split();
         workers.par_iter_mut().for_each(|worker| {
-            worker.gram.resize_with(shared.unknowns, shared.unknowns, |_, _| 0.0);
+            worker
+                .gram
+                .resize_with(shared.unknowns, shared.unknowns, |_, _| 0.0);
             worker.gram.fill(0.0);
             let mut room = std::mem::replace(&mut worker.whitened, Mat::new());
             worker.for_each_chunk(shared, |_, rows, gram| {
@@ -185,14 +254,20 @@ impl Problem<'_> {
             worker.whitened = room;
         });
         std::mem::swap(gram, &mut workers[0].gram);
-        for (column, worker) in
-            (0..shared.unknowns).flat_map(|column| workers[1..].iter().map(move |worker| (column, worker)))
+        for (column, worker) in (0..shared.unknowns)
+            .flat_map(|column| workers[1..].iter().map(move |worker| (column, worker)))
         {
             let sums = gram.col_as_slice_mut(column)[column..].iter_mut();
-            sums.zip(&worker.gram.col_as_slice(column)[column..]).for_each(|(sum, part)| *sum += part);
+            sums.zip(&worker.gram.col_as_slice(column)[column..])
+                .for_each(|(sum, part)| *sum += part);
         }
         if has_origin_rows {
-            add_gram(gram, shared.origin_slopes.as_ref(), whitening, &mut Mat::new());
+            add_gram(
+                gram,
+                shared.origin_slopes.as_ref(),
+                whitening,
+                &mut Mat::new(),
+            );
         }
     }
 
@@ -207,14 +282,22 @@ impl Problem<'_> {
                 worker.enter(shared, block);
                 with_widest_vectors(
                     #[inline(always)]
-                    || worker.slopes(shared, block, |state| Lanes(rows[block * n + state]), &mut sums),
+                    || {
+                        worker.slopes(
+                            shared,
+                            block,
+                            |state| Lanes(rows[block * n + state]),
+                            &mut sums,
+                        )
+                    },
                 );
             }
             sums
         });
         let parts: Vec<Sums> = parts.collect();
-        let mut total =
-            Mat::from_fn(1, shared.columns(), |_, column| parts.iter().flat_map(|part| part.0[column]).sum());
+        let mut total = Mat::from_fn(1, shared.columns(), |_, column| {
+            parts.iter().flat_map(|part| part.0[column]).sum()
+        });
         shared.anchor(total.as_mut());
         if has_origin_rows {
             matmul(
@@ -232,12 +315,22 @@ impl Problem<'_> {
     pub fn whole_jacobian(&mut self) -> Mat<f64> {
         let point_rows = self.point_rows();
         let (workers, shared, has_origin_rows) = self.split();
-        let origin_rows = if has_origin_rows { shared.origin_slopes.nrows() } else { 0 };
+        let origin_rows = if has_origin_rows {
+            shared.origin_slopes.nrows()
+        } else {
+            0
+        };
         let mut whole = Mat::zeros(point_rows + origin_rows, shared.unknowns);
-        whole.as_mut().subrows_mut(point_rows, origin_rows).copy_from(shared.origin_slopes.subrows(0, origin_rows));
+        whole
+            .as_mut()
+            .subrows_mut(point_rows, origin_rows)
+            .copy_from(shared.origin_slopes.subrows(0, origin_rows));
         for worker in workers {
             worker.for_each_chunk(shared, |first, rows, _| {
-                whole.as_mut().subrows_mut(first, rows.nrows()).copy_from(rows);
+                whole
+                    .as_mut()
+                    .subrows_mut(first, rows.nrows())
+                    .copy_from(rows);
                 true
             });
         }

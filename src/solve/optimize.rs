@@ -33,7 +33,11 @@ pub fn squared(vector: &[f64]) -> f64 {
 }
 
 pub fn moved(weights: &[f64], by: f64, direction: &[f64]) -> Vec<f64> {
-    weights.iter().zip(direction).map(|(weight, direction)| weight + by * direction).collect()
+    weights
+        .iter()
+        .zip(direction)
+        .map(|(weight, direction)| weight + by * direction)
+        .collect()
 }
 
 impl Until {
@@ -44,7 +48,11 @@ impl Until {
 
 impl Descent {
     pub fn new(optimizer: Optimizer) -> Self {
-        Self { optimizer, geodesic: Geodesic::default(), inverse_hessian: DMatrix::zeros(0, 0) }
+        Self {
+            optimizer,
+            geodesic: Geodesic::default(),
+            inverse_hessian: DMatrix::zeros(0, 0),
+        }
     }
 
     pub fn check_size(&self, rows: usize, unknowns: usize) -> Result<()> {
@@ -74,7 +82,11 @@ impl Descent {
         let (size, clock, mut residuals) = (weights.len(), &problem.task.clock, Vec::new());
         let mut evaluate = |weights: &[f64]| {
             problem.linearize(weights, &mut residuals);
-            (squared(&residuals) / 2.0, DVector::from_vec(problem.pull_back(&residuals)), until.is_met(&residuals))
+            (
+                squared(&residuals) / 2.0,
+                DVector::from_vec(problem.pull_back(&residuals)),
+                until.is_met(&residuals),
+            )
         };
         let (mut cost, mut gradient, _) = evaluate(weights);
         if self.inverse_hessian.nrows() != size {
@@ -82,18 +94,25 @@ impl Descent {
         }
         for step in 0..until.steps * BFGS_STEPS {
             let direction = -(&self.inverse_hessian * &gradient);
-            let (slope, mut bracket, mut length) = (gradient.dot(&direction), [0.0, f64::INFINITY], 1.0);
-            let found = (0..50).take_while(|_| slope < 0.0 && !clock.is_over()).find_map(|_| {
-                let trial = moved(weights, length, direction.as_slice());
-                let (new_cost, new_gradient, is_met) = evaluate(&trial);
-                let is_lower = new_cost < cost + 1e-4 * length * slope;
-                if is_lower && new_gradient.dot(&direction) > 0.9 * slope {
-                    return Some((trial, new_cost, new_gradient, is_met));
-                }
-                bracket[usize::from(!is_lower)] = length;
-                length = if bracket[1].is_finite() { (bracket[0] + bracket[1]) / 2.0 } else { 2.0 * length };
-                None
-            });
+            let (slope, mut bracket, mut length) =
+                (gradient.dot(&direction), [0.0, f64::INFINITY], 1.0);
+            let found = (0..50)
+                .take_while(|_| slope < 0.0 && !clock.is_over())
+                .find_map(|_| {
+                    let trial = moved(weights, length, direction.as_slice());
+                    let (new_cost, new_gradient, is_met) = evaluate(&trial);
+                    let is_lower = new_cost < cost + 1e-4 * length * slope;
+                    if is_lower && new_gradient.dot(&direction) > 0.9 * slope {
+                        return Some((trial, new_cost, new_gradient, is_met));
+                    }
+                    bracket[usize::from(!is_lower)] = length;
+                    length = if bracket[1].is_finite() {
+                        (bracket[0] + bracket[1]) / 2.0
+                    } else {
+                        2.0 * length
+                    };
+                    None
+                });
             let Some((trial, new_cost, new_gradient, is_met)) = found else {
                 self.inverse_hessian = DMatrix::zeros(0, 0);
                 return step;
@@ -101,8 +120,10 @@ impl Descent {
             let (stride, change) = (direction * length, &new_gradient - &gradient);
             let (curvature, image) = (stride.dot(&change), &self.inverse_hessian * &change);
             let partner = &stride * (0.5 + 0.5 * change.dot(&image) / curvature) - image;
-            self.inverse_hessian.ger(1.0 / curvature, &stride, &partner, 1.0);
-            self.inverse_hessian.ger(1.0 / curvature, &partner, &stride, 1.0);
+            self.inverse_hessian
+                .ger(1.0 / curvature, &stride, &partner, 1.0);
+            self.inverse_hessian
+                .ger(1.0 / curvature, &partner, &stride, 1.0);
             (*weights, cost, gradient) = (trial, new_cost, new_gradient);
             if is_met {
                 return step + 1;
@@ -159,14 +180,20 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Minpack<'_, '_> {
 
     fn residuals(&self) -> Option<DVector<f64>> {
         let (mut residuals, mut best) = (Vec::new(), self.best.borrow_mut());
-        self.problem.borrow_mut().residuals(self.weights.as_slice(), &mut residuals);
+        self.problem
+            .borrow_mut()
+            .residuals(self.weights.as_slice(), &mut residuals);
         if squared(&residuals) < best.0 {
             best.0 = squared(&residuals);
             best.1.copy_from_slice(self.weights.as_slice());
         }
         // A huge residual shortens the step, where NaN would end the run.
-        let norm = Some(squared(&residuals).sqrt()).filter(|norm| norm.is_finite()).unwrap_or(1e100);
-        Some(DVector::from_fn(self.weights.len() + 1, |row, _| if row == 0 { norm } else { 0.0 }))
+        let norm = Some(squared(&residuals).sqrt())
+            .filter(|norm| norm.is_finite())
+            .unwrap_or(1e100);
+        Some(DVector::from_fn(self.weights.len() + 1, |row, _| {
+            if row == 0 { norm } else { 0.0 }
+        }))
     }
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
@@ -179,12 +206,20 @@ impl LeastSquaresProblem<f64, Dyn, Dyn> for Minpack<'_, '_> {
         self.steps.set(self.steps.get() + 1);
         let (jacobian, size) = (problem.whole_jacobian(), self.weights.len());
         let both = faer::Mat::from_fn(residuals.len(), size + 1, |row, column| {
-            if column == 0 { residuals[row] } else { jacobian[(row, column - 1)] }
+            if column == 0 {
+                residuals[row]
+            } else {
+                jacobian[(row, column - 1)]
+            }
         });
         let factors = both.qr();
         let triangle = factors.thin_R();
         let entry = |row: usize, column: usize| {
-            if row < triangle.nrows() { triangle[(row, column + 1)] * triangle[(0, 0)].signum() } else { 0.0 }
+            if row < triangle.nrows() {
+                triangle[(row, column + 1)] * triangle[(0, 0)].signum()
+            } else {
+                0.0
+            }
         };
         Some(DMatrix::from_fn(size + 1, size, entry))
     }

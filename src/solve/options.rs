@@ -101,7 +101,10 @@ impl Default for SolveOptions {
 
 impl fmt::Debug for SolveOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SolveOptions").field("method", &self.method).field("seed", &self.seed).finish_non_exhaustive()
+        f.debug_struct("SolveOptions")
+            .field("method", &self.method)
+            .field("seed", &self.seed)
+            .finish_non_exhaustive()
     }
 }
 
@@ -122,21 +125,48 @@ impl SolveOptions {
             3..=6 => 1e-4,
             _ => 5e-2,
         };
-        self.tolerance.unwrap_or(if self.simulator.is_some() { default.max(1e-4) } else { default })
+        self.tolerance.unwrap_or(if self.simulator.is_some() {
+            default.max(1e-4)
+        } else {
+            default
+        })
     }
 
     pub(crate) fn check(&self) -> Result<()> {
         let (is_network, is_series) = (self.method == Method::Piml, self.method == Method::Series);
         let widths = self.hidden.as_deref();
         let faults = [
-            (self.tolerance.is_some_and(|it| !(it > 0.0 && it.is_finite())), "--tol must be a positive number"),
-            (self.time_limit.is_nan() || self.time_limit < 0.0, "--time-limit cannot be negative"),
+            (
+                self.tolerance
+                    .is_some_and(|it| !(it > 0.0 && it.is_finite())),
+                "--tol must be a positive number",
+            ),
+            (
+                self.time_limit.is_nan() || self.time_limit < 0.0,
+                "--time-limit cannot be negative",
+            ),
             (self.order == Some(0), "--order must be 1 or more"),
-            (self.threads.is_some_and(|it| !(1..=limits::THREADS).contains(&it)), "--threads must be from 1 to 1024"),
-            (widths.is_some_and(|it| it.is_empty() || it.contains(&0)), "each width in --hidden must be 1 or more"),
-            (!(2..=300).contains(&self.grid), "the grid must have from 2 to 300 points a side"),
-            (!is_network && widths.is_some(), "--hidden is for `--method piml`"),
-            (!is_network && self.recipe == Recipe::Paper, "--recipe paper is for `--method piml`"),
+            (
+                self.threads
+                    .is_some_and(|it| !(1..=limits::THREADS).contains(&it)),
+                "--threads must be from 1 to 1024",
+            ),
+            (
+                widths.is_some_and(|it| it.is_empty() || it.contains(&0)),
+                "each width in --hidden must be 1 or more",
+            ),
+            (
+                !(2..=300).contains(&self.grid),
+                "the grid must have from 2 to 300 points a side",
+            ),
+            (
+                !is_network && widths.is_some(),
+                "--hidden is for `--method piml`",
+            ),
+            (
+                !is_network && self.recipe == Recipe::Paper,
+                "--recipe paper is for `--method piml`",
+            ),
             (
                 is_series && (self.optimizer.is_some() || self.whole_domain),
                 "a series is not trained, so it takes no --optimizer or --whole-domain",
@@ -146,8 +176,11 @@ impl SolveOptions {
             return Err(fault!(Options, "{message}"));
         }
         if is_series && self.simulator.is_some() {
-            return Err(fault!(Method, "a power series needs the plant's equations, which a simulator does not give")
-                .advise("use `--method poly` for a polynomial through a black box"));
+            return Err(fault!(
+                Method,
+                "a power series needs the plant's equations, which a simulator does not give"
+            )
+            .advise("use `--method poly` for a polynomial through a black box"));
         }
         Ok(())
     }

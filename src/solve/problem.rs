@@ -74,12 +74,25 @@ pub struct Worker {
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(task: &'a Task<'a>, frame: &'a Frame, ansatz: &'a Ansatz, points: Points, goal: Goal) -> Self {
-        let (n, m, unknowns, blocks) = (ansatz.states(), task.law.u0.len(), ansatz.unknowns(), points.blocks());
+    pub fn new(
+        task: &'a Task<'a>,
+        frame: &'a Frame,
+        ansatz: &'a Ansatz,
+        points: Points,
+        goal: Goal,
+    ) -> Self {
+        let (n, m, unknowns, blocks) = (
+            ansatz.states(),
+            task.law.u0.len(),
+            ansatz.unknowns(),
+            points.blocks(),
+        );
         // Each worker holds a Gram matrix, so a large problem has few.
         let count = [8, 4]
             .into_iter()
-            .find(|count| count * unknowns.pow(2) < 30_000_000 && blocks * n * unknowns > count * 20_000)
+            .find(|count| {
+                count * unknowns.pow(2) < 30_000_000 && blocks * n * unknowns > count * 20_000
+            })
             .unwrap_or(2);
         let worker = |index: usize| {
             let blocks = index * blocks / count..(index + 1) * blocks / count;
@@ -96,8 +109,21 @@ impl<'a> Problem<'a> {
             }
         };
         let (workers, transform) = ((0..count).map(worker).collect(), ansatz.template.clone());
-        let (origin_slopes, algebra) = (Mat::zeros(n * (n + 1), unknowns), Algebra::new(n, transform.order).ok());
-        Self { task, frame, ansatz, points, goal, workers, transform, origin_slopes, algebra }
+        let (origin_slopes, algebra) = (
+            Mat::zeros(n * (n + 1), unknowns),
+            Algebra::new(n, transform.order).ok(),
+        );
+        Self {
+            task,
+            frame,
+            ansatz,
+            points,
+            goal,
+            workers,
+            transform,
+            origin_slopes,
+            algebra,
+        }
     }
 
     /// The rows that belong to points.
@@ -116,43 +142,69 @@ impl<'a> Problem<'a> {
         origin_jacobian(&transform, &mut self.origin_slopes);
         if matches!(self.goal, Goal::EquationAndOrigin(_)) {
             // Such a network has an output bias, which is its one trained term.
-            (0..n).for_each(|output| self.origin_slopes[(output * (n + 1), self.ansatz.network_size() + output)] = 1.0);
+            (0..n).for_each(|output| {
+                self.origin_slopes[(output * (n + 1), self.ansatz.network_size() + output)] = 1.0
+            });
         }
-        let slopes = self.algebra.as_ref().map(|algebra| polynomial_gradient(algebra, &transform));
+        let slopes = self
+            .algebra
+            .as_ref()
+            .map(|algebra| polynomial_gradient(algebra, &transform));
         self.evaluate(&transform, slopes.as_deref(), residuals);
         self.transform = transform;
     }
 
-    fn evaluate(&mut self, transform: &Transform, gradient: Option<&[Vec<f64>]>, residuals: &mut Vec<f64>) {
+    fn evaluate(
+        &mut self,
+        transform: &Transform,
+        gradient: Option<&[Vec<f64>]>,
+        residuals: &mut Vec<f64>,
+    ) {
         let (n, point_rows) = (self.ansatz.states(), self.point_rows());
         residuals.resize(point_rows, 0.0);
         let mut rest = &mut residuals[..];
-        let shares: Vec<_> =
-            self.workers.iter().filter_map(|worker| rest.split_off_mut(..worker.blocks.len() * n * LANES)).collect();
+        let shares: Vec<_> = self
+            .workers
+            .iter()
+            .filter_map(|worker| rest.split_off_mut(..worker.blocks.len() * n * LANES))
+            .collect();
         let (task, frame, points, goal) = (self.task, self.frame, &self.points, &self.goal);
-        self.workers.par_iter_mut().zip(shares).for_each(|(worker, share)| {
-            for (block, residuals) in worker.blocks.clone().zip(share.chunks_mut(n * LANES)) {
-                transform.apply(points.block(block), &mut worker.z[0], &mut worker.sites[0].workspace);
-                match goal {
-                    Goal::Match(targets) => worker.compare(points.block(block), targets.block(block), block),
-                    _ => worker.step(
-                        task,
-                        frame,
-                        transform,
+        self.workers
+            .par_iter_mut()
+            .zip(shares)
+            .for_each(|(worker, share)| {
+                for (block, residuals) in worker.blocks.clone().zip(share.chunks_mut(n * LANES)) {
+                    transform.apply(
                         points.block(block),
-                        gradient.map(|gradient| (gradient, block)),
-                    ),
+                        &mut worker.z[0],
+                        &mut worker.sites[0].workspace,
+                    );
+                    match goal {
+                        Goal::Match(targets) => {
+                            worker.compare(points.block(block), targets.block(block), block)
+                        }
+                        _ => worker.step(
+                            task,
+                            frame,
+                            transform,
+                            points.block(block),
+                            gradient.map(|gradient| (gradient, block)),
+                        ),
+                    }
+                    for (residuals, mismatch) in residuals.chunks_mut(LANES).zip(&worker.z[1]) {
+                        residuals.copy_from_slice(&(*mismatch * frame.weight).0);
+                        residuals[points.filled(block)..].fill(0.0);
+                    }
                 }
-                for (residuals, mismatch) in residuals.chunks_mut(LANES).zip(&worker.z[1]) {
-                    residuals.copy_from_slice(&(*mismatch * frame.weight).0);
-                    residuals[points.filled(block)..].fill(0.0);
-                }
-            }
-        });
+            });
         if let Goal::EquationAndOrigin(targets) = goal {
             let polynomial = transform.polynomial.iter().flat_map(|row| &row[..=n]);
             residuals.extend(
-                at_origin(transform).into_iter().zip(polynomial).zip(targets).map(|((a, b), target)| a + b - target),
+                at_origin(transform)
+                    .into_iter()
+                    .zip(polynomial)
+                    .zip(targets)
+                    .map(|((a, b), target)| a + b - target),
             );
         }
     }
@@ -162,16 +214,31 @@ impl<'a> Problem<'a> {
 fn polynomial_gradient(algebra: &Algebra, transform: &Transform) -> Vec<Vec<f64>> {
     let n = transform.center.len();
     let mut powers = vec![vec![1.0; algebra.times(0).len()]; n];
-    for (term, &(parent, last)) in algebra.monomials.factors.iter().enumerate().take(powers[0].len()).skip(1) {
-        powers
-            .iter_mut()
-            .enumerate()
-            .for_each(|(variable, power)| power[term] = power[parent] + f64::from(variable == last));
+    for (term, &(parent, last)) in algebra
+        .monomials
+        .factors
+        .iter()
+        .enumerate()
+        .take(powers[0].len())
+        .skip(1)
+    {
+        powers.iter_mut().enumerate().for_each(|(variable, power)| {
+            power[term] = power[parent] + f64::from(variable == last)
+        });
     }
     let slope = |row: &[f64], variable: usize| {
-        algebra.times(variable).iter().zip(&powers[variable]).map(|(&term, power)| power * row[term as usize]).collect()
+        algebra
+            .times(variable)
+            .iter()
+            .zip(&powers[variable])
+            .map(|(&term, power)| power * row[term as usize])
+            .collect()
     };
-    transform.polynomial.iter().flat_map(|row| (0..n).map(|variable| slope(row, variable))).collect()
+    transform
+        .polynomial
+        .iter()
+        .flat_map(|row| (0..n).map(|variable| slope(row, variable)))
+        .collect()
 }
 
 impl Worker {
@@ -201,20 +268,30 @@ impl Worker {
             #[inline(always)]
             || {
                 for (input, gains) in frame.minus_c.iter().enumerate() {
-                    self.point[n + input] = Lanes::ZERO.plus_weighted(gains, &self.z[0]) + task.law.u0[input];
+                    self.point[n + input] =
+                        Lanes::ZERO.plus_weighted(gains, &self.z[0]) + task.law.u0[input];
                 }
             },
         );
         match linearize {
-            Some(_) => task.training_plant.step_with_input_slopes(&self.point, &mut self.stepped),
-            None => task.training_plant.step(&self.point, &mut self.stepped[..n]),
+            Some(_) => task
+                .training_plant
+                .step_with_input_slopes(&self.point, &mut self.stepped),
+            None => task
+                .training_plant
+                .step(&self.point, &mut self.stepped[..n]),
         }
-        transform.apply(&self.stepped[..n], &mut self.z[1], &mut self.sites[1].workspace);
+        transform.apply(
+            &self.stepped[..n],
+            &mut self.z[1],
+            &mut self.sites[1].workspace,
+        );
         with_widest_vectors(
             #[inline(always)]
             || {
                 for (state, row) in frame.a.iter().enumerate() {
-                    self.z[1][state] = self.z[1][state] - Lanes::ZERO.plus_weighted(row, &self.z[0]);
+                    self.z[1][state] =
+                        self.z[1][state] - Lanes::ZERO.plus_weighted(row, &self.z[0]);
                 }
                 if let Some((gradient, block)) = linearize {
                     self.couple(frame, transform, gradient, block);
@@ -224,9 +301,17 @@ impl Worker {
     }
 
     #[inline(always)]
-    fn couple(&mut self, frame: &Frame, transform: &Transform, gradient: &[Vec<f64>], block: usize) {
+    fn couple(
+        &mut self,
+        frame: &Frame,
+        transform: &Transform,
+        gradient: &[Vec<f64>],
+        block: usize,
+    ) {
         let (n, m, site) = (self.z[0].len(), frame.minus_c.len(), &mut self.sites[1]);
-        let (y, couplings) = self.couplings[(block - self.blocks.start) * n * (n + 1)..][..n * (n + 1)].split_at_mut(n);
+        let (y, couplings) = self.couplings[(block - self.blocks.start) * n * (n + 1)..]
+            [..n * (n + 1)]
+            .split_at_mut(n);
         y.copy_from_slice(&self.stepped[..n]);
         for (output, row) in couplings.chunks_mut(n).enumerate() {
             site.seed.fill(Lanes::ZERO);
@@ -236,15 +321,16 @@ impl Worker {
             let by_inputs = &mut self.point[n..];
             by_inputs.fill(Lanes::ZERO);
             for state in 0..n {
-                let slope = site.deltas[0][state].plus_weighted(&gradient[output * n + state], &site.workspace.terms)
+                let slope = site.deltas[0][state]
+                    .plus_weighted(&gradient[output * n + state], &site.workspace.terms)
                     * transform.gain[state];
                 for (input, sum) in by_inputs.iter_mut().enumerate() {
                     *sum = sum.plus_product(&slope, &self.stepped[n + state * m + input]);
                 }
             }
             for (state, coupling) in row.iter_mut().enumerate() {
-                let through_plant =
-                    Lanes::ZERO.plus_weighted(frame.minus_c.iter().map(|gains| &gains[state]), by_inputs);
+                let through_plant = Lanes::ZERO
+                    .plus_weighted(frame.minus_c.iter().map(|gains| &gains[state]), by_inputs);
                 *coupling = Lanes::splat(frame.a[output][state])
                     - through_plant.map(|it| if it.abs() < f64::INFINITY { it } else { 0.0 });
             }

@@ -62,30 +62,68 @@ pub enum Cause {
 
 impl Found {
     pub fn held(held: Held, unknowns: usize) -> Self {
-        Self { transform: held.transform.clone(), held: Some(held), unknowns, cause: Cause::TooSmall }
+        Self {
+            transform: held.transform.clone(),
+            held: Some(held),
+            unknowns,
+            cause: Cause::TooSmall,
+        }
     }
 
     /// For a T that was made without regard to the tolerance.
-    pub fn measured(task: &Task, transform: Transform, unknowns: usize, cause: Cause, random: &mut Rng) -> Self {
+    pub fn measured(
+        task: &Task,
+        transform: Transform,
+        unknowns: usize,
+        cause: Cause,
+        random: &mut Rng,
+    ) -> Self {
         let measurement = task.certify(&transform, 1.0, task.tolerance, random);
         if measurement.residual() <= task.tolerance {
-            return Self::held(Held { transform, share: 1.0, measurement }, unknowns);
+            return Self::held(
+                Held {
+                    transform,
+                    share: 1.0,
+                    measurement,
+                },
+                unknowns,
+            );
         }
-        Self { held: task.largest_share(&transform, 0.0, random), transform, unknowns, cause }
+        Self {
+            held: task.largest_share(&transform, 0.0, random),
+            transform,
+            unknowns,
+            cause,
+        }
     }
 
     pub fn conclude(mut self, task: &Task, journal: Journal, random: &mut Rng) -> Result<Solution> {
-        let finite = |measurement: &Measurement| Some(measurement.residual()).filter(|residual| residual.is_finite());
-        let whole = self.held.as_ref().filter(|held| held.share == 1.0).map(|held| held.measurement.clone());
-        let whole = whole.unwrap_or_else(|| task.certify(&self.transform, 1.0, task.tolerance, random));
+        let finite = |measurement: &Measurement| {
+            Some(measurement.residual()).filter(|residual| residual.is_finite())
+        };
+        let whole = self
+            .held
+            .as_ref()
+            .filter(|held| held.share == 1.0)
+            .map(|held| held.measurement.clone());
+        let whole =
+            whole.unwrap_or_else(|| task.certify(&self.transform, 1.0, task.tolerance, random));
         let converged = whole.residual() <= task.tolerance;
         if converged {
-            self.held = Some(Held { transform: self.transform.clone(), share: 1.0, measurement: whole.clone() });
+            self.held = Some(Held {
+                transform: self.transform.clone(),
+                share: 1.0,
+                measurement: whole.clone(),
+            });
         }
         let linear = task.glance(&task.law.linear_transform(), 1.0, 512, random);
         task.health()?;
-        let widen =
-            |&[low, high]: &[f64; 2]| [low - ENVELOPE_MARGIN * (high - low), high + ENVELOPE_MARGIN * (high - low)];
+        let widen = |&[low, high]: &[f64; 2]| {
+            [
+                low - ENVELOPE_MARGIN * (high - low),
+                high + ENVELOPE_MARGIN * (high - low),
+            ]
+        };
         let held = self.held.as_ref();
         let record = Record {
             method: task.options.method.name().into(),
@@ -96,19 +134,38 @@ impl Found {
             residual: held.map(|held| held.measurement.residual()),
             full_residual: finite(&whole),
             linear_residual: finite(&linear),
-            envelope: held.map_or_else(|| task.region(0.0), |held| held.measurement.bounds.iter().map(widen).collect()),
+            envelope: held.map_or_else(
+                || task.region(0.0),
+                |held| held.measurement.bounds.iter().map(widen).collect(),
+            ),
             history: journal.history,
         };
         let mut warnings = [&task.point.warnings[..], &task.design.warnings].concat();
-        warnings.extend(held.into_iter().flat_map(|held| clipping_warnings(task, &held.measurement)));
-        let on_the_whole = record.history.iter().filter(|round| round.share == 1.0).filter_map(|round| round.residual);
-        let nearest = on_the_whole.reduce(f64::min).filter(|&residual| residual > task.tolerance && residual < 0.1);
+        warnings.extend(
+            held.into_iter()
+                .flat_map(|held| clipping_warnings(task, &held.measurement)),
+        );
+        let on_the_whole = record
+            .history
+            .iter()
+            .filter(|round| round.share == 1.0)
+            .filter_map(|round| round.residual);
+        let nearest = on_the_whole
+            .reduce(f64::min)
+            .filter(|&residual| residual > task.tolerance && residual < 0.1);
         let aside = nearest.map_or(String::new(), |it| {
-            format!(". On the whole box, training came to about {}", wording::magnitude(it))
+            format!(
+                ". On the whole box, training came to about {}",
+                wording::magnitude(it)
+            )
         });
         let cause = (!converged).then(|| self.explain(task) + &aside);
-        let controller =
-            Controller { model: task.plant.model.clone(), law: task.law.clone(), transform: self.transform, record };
+        let controller = Controller {
+            model: task.plant.model.clone(),
+            law: task.law.clone(),
+            transform: self.transform,
+            record,
+        };
         Ok(Solution {
             converged,
             tolerance: task.tolerance,
@@ -127,7 +184,11 @@ impl Found {
     fn explain(&self, task: &Task) -> String {
         let (model, order) = (&task.plant.model, self.transform.order);
         // Once a solve has failed, a milder resonance than `check` warns of is worth naming, unless the method is to blame.
-        let least_risk = if task.options.method == Method::Piml { 0.4 } else { 1.0 };
+        let least_risk = if task.options.method == Method::Piml {
+            0.4
+        } else {
+            1.0
+        };
         let resonance = &crate::design::resonance_advice(&task.design, model, least_risk);
         match (&self.cause, task.options.method, resonance) {
             (Cause::Interrupted, ..) => "it was interrupted".into(),
@@ -167,7 +228,13 @@ impl Found {
 }
 
 fn clipping_warnings(task: &Task, measurement: &Measurement) -> Vec<String> {
-    let inputs = task.plant.model.inputs().iter().zip(&measurement.inputs).zip(&task.law.limits);
+    let inputs = task
+        .plant
+        .model
+        .inputs()
+        .iter()
+        .zip(&measurement.inputs)
+        .zip(&task.law.limits);
     let beyond = inputs.filter(|((_, used), limits)| used[0] < limits[0] || used[1] > limits[1]);
     let warning = |((name, used), _): ((&String, &[f64; 2]), _)| {
         let [low, high] = used.map(wording::short);
@@ -180,10 +247,21 @@ fn clipping_warnings(task: &Task, measurement: &Measurement) -> Vec<String> {
 
 /// The only use of `exact`, after all solving is done.
 fn error_against_exact(controller: &Controller, random: &mut Rng) -> Result<Option<f64>> {
-    let (model, region, n) = (&controller.model, controller.region(), controller.law.x0.len());
-    let Some((exact, _)) = &model.exact else { return Ok(None) };
-    let points = if n <= 2 { grid(region, 64) } else { scatter(region, 4096, random) };
-    let expected = Batch::new(Tape::new(&model.scope.graph, n, exact), Vectors::widest())?.evaluate(&points);
+    let (model, region, n) = (
+        &controller.model,
+        controller.region(),
+        controller.law.x0.len(),
+    );
+    let Some((exact, _)) = &model.exact else {
+        return Ok(None);
+    };
+    let points = if n <= 2 {
+        grid(region, 64)
+    } else {
+        scatter(region, 4096, random)
+    };
+    let expected =
+        Batch::new(Tape::new(&model.scope.graph, n, exact), Vectors::widest())?.evaluate(&points);
     let found = controller.transform.apply_all(&points);
     let errors: Vec<f64> = found
         .rows()
@@ -191,5 +269,8 @@ fn error_against_exact(controller: &Controller, random: &mut Rng) -> Result<Opti
         .zip(expected.rows().flatten())
         .map(|(found, expected)| (found - expected).abs())
         .collect();
-    Ok(errors.iter().all(|error| error.is_finite()).then(|| errors.into_iter().fold(0.0, f64::max)))
+    Ok(errors
+        .iter()
+        .all(|error| error.is_finite())
+        .then(|| errors.into_iter().fold(0.0, f64::max)))
 }

@@ -31,8 +31,19 @@ struct Search<'a> {
 
 pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Found> {
     let wall = wall(task, random);
-    let trainee = beginner(task, wall.as_ref().map_or(1.0, |(share, _)| share.max(SMALLEST_SHARE)), random)?;
-    let mut search = Search { task, journal, random, trainee, best: None };
+    let trainee = beginner(
+        task,
+        wall.as_ref()
+            .map_or(1.0, |(share, _)| share.max(SMALLEST_SHARE)),
+        random,
+    )?;
+    let mut search = Search {
+        task,
+        journal,
+        random,
+        trainee,
+        best: None,
+    };
     let (cause, ceiling) = match wall {
         Some((share, point)) => (Cause::Undefined(point), share),
         None => (search.whole_box()?, search.trainee.share),
@@ -41,13 +52,21 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
         search.untrained_floor(ceiling)?;
         search.part_of_the_box(ceiling)?;
     }
-    let cause = if task.clock.is_interrupted() { Cause::Interrupted } else { cause };
+    let cause = if task.clock.is_interrupted() {
+        Cause::Interrupted
+    } else {
+        cause
+    };
     Ok(match search.best {
-        Some((held, unknowns)) => Found { cause, ..Found::held(held, unknowns) },
+        Some((held, unknowns)) => Found {
+            cause,
+            ..Found::held(held, unknowns)
+        },
         None => {
             // Nothing holds anywhere, so the result is at least never worse than the linear controller.
             let [trained, linear] = [search.trainee.transform(), task.law.linear_transform()];
-            let [ours, theirs] = [&trained, &linear].map(|it| task.glance(it, 1.0, 256, search.random).residual());
+            let [ours, theirs] =
+                [&trained, &linear].map(|it| task.glance(it, 1.0, 256, search.random).residual());
             Found {
                 transform: if ours <= theirs { trained } else { linear },
                 held: None,
@@ -62,8 +81,20 @@ pub fn train(task: &Task, journal: &mut Journal, random: &mut Rng) -> Result<Fou
 fn beginner(task: &Task, share: f64, random: &mut Rng) -> Result<Trainee> {
     let (options, n) = (task.options, task.states());
     let start = match options.method {
-        Method::Poly => start::polynomial(task, options.order.unwrap_or(start::default_order(n, 1500 / n)), share)?,
-        _ => start::network(task, &options.hidden.clone().unwrap_or_else(|| start::default_widths(n)), share, random)?,
+        Method::Poly => start::polynomial(
+            task,
+            options.order.unwrap_or(start::default_order(n, 1500 / n)),
+            share,
+        )?,
+        _ => start::network(
+            task,
+            &options
+                .hidden
+                .clone()
+                .unwrap_or_else(|| start::default_widths(n)),
+            share,
+            random,
+        )?,
     };
     Ok(Trainee::new(task, start))
 }
@@ -75,18 +106,25 @@ impl Search<'_> {
 
     /// Trains toward `target`. Whatever comes of it, the box on which the result holds is kept if it is the largest yet.
     fn attempt(&mut self, target: f64, deadline: f64) -> Result<Attempt> {
-        let attempt = self.trainee.attempt(self.task, target, deadline, self.journal, self.random)?;
+        let attempt =
+            self.trainee
+                .attempt(self.task, target, deadline, self.journal, self.random)?;
         let held = match &attempt {
             Attempt::Reached(held) => Some(Held::clone(held)),
-            _ => self.task.largest_share(&self.trainee.transform(), self.floor(), self.random),
+            _ => self
+                .task
+                .largest_share(&self.trainee.transform(), self.floor(), self.random),
         };
-        self.best = held.map(|held| (held, self.trainee.weights.len())).or(self.best.take());
+        self.best = held
+            .map(|held| (held, self.trainee.weights.len()))
+            .or(self.best.take());
         Ok(attempt)
     }
 
     /// Returns why the whole box was not reached, should that be so.
     fn whole_box(&mut self) -> Result<Cause> {
-        let (task, mut restarts, mut widenings, mut before) = (self.task, 0, 0, (0.0, f64::INFINITY));
+        let (task, mut restarts, mut widenings, mut before) =
+            (self.task, 0, 0, (0.0, f64::INFINITY));
         loop {
             // A stall near the goal is mostly bad luck, and a small network is cheaper to start afresh than to mend.
             let may_restart = task.options.method == Method::Piml
@@ -99,7 +137,11 @@ impl Search<'_> {
                 Attempt::Stalled(residual) => residual,
             };
             let share = self.trainee.share;
-            let is_near = if share < 1.0 { share > 0.95 } else { residual < 10.0 * NEAR_MISS * task.tolerance };
+            let is_near = if share < 1.0 {
+                share > 0.95
+            } else {
+                residual < 10.0 * NEAR_MISS * task.tolerance
+            };
             // If a wider network stalls where the last one did, the plant is the obstacle.
             let has_gained = share > BRACKET * before.0 || residual < 0.5 * before.1;
             if may_restart && (is_near || (restarts == 0 && task.options.hidden.is_some())) {
@@ -107,7 +149,11 @@ impl Search<'_> {
             } else if widenings < 3 && has_gained && self.widen() {
                 (widenings, before) = (widenings + 1, (share, residual));
             } else {
-                return Ok(if share < 1.0 { Cause::Singularity(share) } else { Cause::TooSmall });
+                return Ok(if share < 1.0 {
+                    Cause::Singularity(share)
+                } else {
+                    Cause::TooSmall
+                });
             }
         }
     }
@@ -115,9 +161,15 @@ impl Search<'_> {
     /// Adds half as many units again, unless the user fixed the widths or the network would be too large.
     fn widen(&mut self) -> bool {
         let trainee = &mut self.trainee;
-        let wider: Vec<usize> = trainee.ansatz.widths().iter().map(|width| width + width.div_ceil(2)).collect();
+        let wider: Vec<usize> = trainee
+            .ansatz
+            .widths()
+            .iter()
+            .map(|width| width + width.div_ceil(2))
+            .collect();
         let size = network_size(self.task.states(), &wider);
-        let may_widen = self.task.options.hidden.is_none() && (1..=limits::UNKNOWNS / 2).contains(&size);
+        let may_widen =
+            self.task.options.hidden.is_none() && (1..=limits::UNKNOWNS / 2).contains(&size);
         if may_widen {
             trainee.weights = trainee.ansatz.grow(&trainee.weights, &wider, self.random);
         }
@@ -126,11 +178,18 @@ impl Search<'_> {
 
     /// A start holds on some small box before any training, and the result must not be worse than that.
     fn untrained_floor(&mut self, ceiling: f64) -> Result<()> {
-        for share in [0.3 * ceiling, 0.03 * ceiling].into_iter().filter(|&share| share > SMALLEST_SHARE) {
+        for share in [0.3 * ceiling, 0.03 * ceiling]
+            .into_iter()
+            .filter(|&share| share > SMALLEST_SHARE)
+        {
             if self.floor() < share {
                 let start = beginner(self.task, share, self.random)?;
-                let held = self.task.largest_share(&start.transform(), self.floor(), self.random);
-                self.best = held.map(|held| (held, start.weights.len())).or(self.best.take());
+                let held = self
+                    .task
+                    .largest_share(&start.transform(), self.floor(), self.random);
+                self.best = held
+                    .map(|held| (held, start.weights.len()))
+                    .or(self.best.take());
             }
         }
         Ok(())
@@ -143,7 +202,8 @@ impl Search<'_> {
         while !task.clock.is_over() && ceiling > BRACKET * self.floor().max(SMALLEST_SHARE) {
             // A box just short of the ceiling is tried first, since a singularity mostly allows one.
             let middle = (ceiling * self.floor().max(ceiling / 4.0)).sqrt();
-            let target = if std::mem::take(&mut is_first) && !task.clock.is_past(TIME_FOR_THE_WHOLE) {
+            let target = if std::mem::take(&mut is_first) && !task.clock.is_past(TIME_FOR_THE_WHOLE)
+            {
                 middle.max(0.93 * ceiling)
             } else {
                 middle
@@ -152,10 +212,15 @@ impl Search<'_> {
             candidates.push(beginner(task, target, self.random)?);
             let seed = self.random.u64(..);
             let fit = |trainee: &Trainee| {
-                task.glance(&trainee.transform(), target, 128, &mut Rng::with_seed(seed)).residual().min(1.0)
+                task.glance(&trainee.transform(), target, 128, &mut Rng::with_seed(seed))
+                    .residual()
+                    .min(1.0)
             };
             let fits: Vec<f64> = candidates.iter().map(fit).collect();
-            let fittest = (0..fits.len()).rev().min_by(|&a, &b| fits[a].total_cmp(&fits[b])).unwrap_or_default();
+            let fittest = (0..fits.len())
+                .rev()
+                .min_by(|&a, &b| fits[a].total_cmp(&fits[b]))
+                .unwrap_or_default();
             self.trainee = candidates.swap_remove(fittest);
             candidates.retain(|candidate| candidate.share > 0.0);
             let attempt = self.attempt(target, 1.0)?;
@@ -163,7 +228,8 @@ impl Search<'_> {
                 ceiling = self.trainee.share.min(target);
             }
             // One that stalled far from the goal may be in a false minimum, which a smaller box would inherit.
-            if !matches!(attempt, Attempt::Stalled(residual) if residual > NEAR_MISS * task.tolerance) {
+            if !matches!(attempt, Attempt::Stalled(residual) if residual > NEAR_MISS * task.tolerance)
+            {
                 candidates.push(self.trainee.clone());
             }
         }
@@ -180,9 +246,16 @@ fn wall(task: &Task, random: &mut Rng) -> Option<(f64, Vec<f64>)> {
     let undefined_point = |share: f64| {
         let starts = scatter(&task.region(share), 8 * LANES, &mut Rng::with_seed(seed));
         let peaks = task.closed_loop(&linear).measure(&starts, 1).peaks;
-        let mut failed = peaks.into_iter().take_while(|peak| !peak.residual.is_finite()).map(|peak| peak.start);
+        let mut failed = peaks
+            .into_iter()
+            .take_while(|peak| !peak.residual.is_finite())
+            .map(|peak| peak.start);
         failed.find(|x| {
-            let point: Vec<Lanes> = x.iter().chain(&task.law.u0).map(|&value| Lanes::splat(value)).collect();
+            let point: Vec<Lanes> = x
+                .iter()
+                .chain(&task.law.u0)
+                .map(|&value| Lanes::splat(value))
+                .collect();
             let mut next = vec![Lanes::ZERO; x.len()];
             task.measuring_plant.step(&point, &mut next);
             next.iter().any(|lanes| !lanes.0[0].is_finite())

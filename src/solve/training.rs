@@ -35,8 +35,20 @@ pub enum Attempt {
 
 impl Trainee {
     pub fn new(task: &Task, (ansatz, weights): (Ansatz, Vec<f64>)) -> Self {
-        let frame = Frame::new(task, task.law.from_scaled.clone(), &task.law.to_scaled, 1.0 / task.law.margin());
-        Self { ansatz, weights, share: 0.0, patience: 8, frame, hard: Vec::new() }
+        let frame = Frame::new(
+            task,
+            task.law.from_scaled.clone(),
+            &task.law.to_scaled,
+            1.0 / task.law.margin(),
+        );
+        Self {
+            ansatz,
+            weights,
+            share: 0.0,
+            patience: 8,
+            frame,
+            hard: Vec::new(),
+        }
     }
 
     pub fn transform(&self) -> Transform {
@@ -54,11 +66,18 @@ impl Trainee {
         let (transform, mut stride) = (self.transform(), target - self.share);
         while !task.options.whole_domain
             && stride > 1e-3 * target
-            && task.glance(&transform, self.share + stride, 96, random).residual() > REACH
+            && task
+                .glance(&transform, self.share + stride, 96, random)
+                .residual()
+                > REACH
         {
             stride /= 2.0;
         }
-        self.share = if self.share + stride > target - 1e-9 { target } else { self.share + stride };
+        self.share = if self.share + stride > target - 1e-9 {
+            target
+        } else {
+            self.share + stride
+        };
     }
 
     /// Trains until the tolerance holds on the share `target` of the box, or until the share `deadline` of the time.
@@ -77,7 +96,8 @@ impl Trainee {
         }
         let (starts, goal) = (self.starts(), SAFETY * task.tolerance);
         // A dear step is worth fresh points sooner.
-        let steps = (6000 / self.weights.len().max(1)).clamp(5, if task.states() > 2 { 12 } else { 30 });
+        let steps =
+            (6000 / self.weights.len().max(1)).clamp(5, if task.states() > 2 { 12 } else { 30 });
         let (mut progress, mut residual, mut base) = (Progress::new(self.share), 0.0, Vec::new());
         loop {
             if self.share < target && residual < ROUGH.max(goal) {
@@ -96,7 +116,14 @@ impl Trainee {
                 base = collocation::cloud(task, &transform, self.share, starts, random);
             }
             let points = collocation::usable(task, &transform, base.iter().chain(&self.hard));
-            let until = Until { steps, goal: if self.share < target { ROUGH.max(goal) / 4.0 } else { goal / 3.0 } };
+            let until = Until {
+                steps,
+                goal: if self.share < target {
+                    ROUGH.max(goal) / 4.0
+                } else {
+                    goal / 3.0
+                },
+            };
             let mut problem = Problem::new(task, &self.frame, &self.ansatz, points, Goal::Equation);
             let taken = descent.run(&mut problem, &mut self.weights, until);
             task.health()?;
@@ -112,18 +139,30 @@ impl Trainee {
             residual = measurement.residual();
             journal.note(task, taken, self.share, residual);
             if self.share == target && residual <= goal {
-                return Ok(Attempt::Reached(Held { transform, share: target, measurement }.into()));
+                return Ok(Attempt::Reached(
+                    Held {
+                        transform,
+                        share: target,
+                        measurement,
+                    }
+                    .into(),
+                ));
             }
             if task.clock.is_past(deadline) || task.clock.is_interrupted() {
                 return Ok(Attempt::OutOfTime);
             }
-            if progress.idle_rounds(self.share, residual, taken < steps && residual > 10.0 * until.goal)
-                >= self.patience
+            if progress.idle_rounds(
+                self.share,
+                residual,
+                taken < steps && residual > 10.0 * until.goal,
+            ) >= self.patience
             {
                 return Ok(Attempt::Stalled(progress.residual));
             }
-            self.hard.extend(collocation::hardest(&measurement.peaks, starts / 4, random));
-            self.hard.drain(..self.hard.len().saturating_sub(2 * starts));
+            self.hard
+                .extend(collocation::hardest(&measurement.peaks, starts / 4, random));
+            self.hard
+                .drain(..self.hard.len().saturating_sub(2 * starts));
         }
     }
 }
@@ -137,14 +176,22 @@ struct Progress {
 
 impl Progress {
     fn new(share: f64) -> Self {
-        Self { share, residual: f64::INFINITY, idle_rounds: 0 }
+        Self {
+            share,
+            residual: f64::INFINITY,
+            idle_rounds: 0,
+        }
     }
 
     /// A round in which the optimizer itself gave up counts double.
     fn idle_rounds(&mut self, share: f64, residual: f64, gave_up: bool) -> usize {
         self.idle_rounds += 1 + usize::from(gave_up);
         if share > 1.002 * self.share || residual < 0.6 * self.residual {
-            *self = Self { share, residual, idle_rounds: 0 };
+            *self = Self {
+                share,
+                residual,
+                idle_rounds: 0,
+            };
         }
         self.idle_rounds
     }

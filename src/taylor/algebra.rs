@@ -22,7 +22,8 @@ impl Algebra {
         for (index, &(parent, variable)) in monomials.factors.iter().enumerate().skip(1) {
             times[variable][parent] = index as u32;
         }
-        for (index, &(parent, last)) in monomials.factors.iter().enumerate().take(below_top).skip(1) {
+        for (index, &(parent, last)) in monomials.factors.iter().enumerate().take(below_top).skip(1)
+        {
             for variable in 0..last {
                 times[variable][index] = times[last][times[variable][parent] as usize];
             }
@@ -31,15 +32,25 @@ impl Algebra {
         for degree in 1..=order {
             for &(parent, variable) in &monomials.factors[monomials.of_degree(degree)] {
                 let partners = &products[parent][..monomials.up_to(order - degree)];
-                products.push(partners.iter().map(|&product| times[variable][product as usize]).collect());
+                products.push(
+                    partners
+                        .iter()
+                        .map(|&product| times[variable][product as usize])
+                        .collect(),
+                );
             }
         }
-        Ok(Self { monomials, products })
+        Ok(Self {
+            monomials,
+            products,
+        })
     }
 
     /// The highest order within the limits.
     pub fn highest_order(variables: usize, terms: usize) -> usize {
-        (1..=limits::SERIES_ORDER).rfind(|&order| Monomials::count(variables, order) <= terms).unwrap_or(1)
+        (1..=limits::SERIES_ORDER)
+            .rfind(|&order| Monomials::count(variables, order) <= terms)
+            .unwrap_or(1)
     }
 
     pub fn check_size(variables: usize, order: usize) -> Result<()> {
@@ -52,11 +63,17 @@ impl Algebra {
             Limit,
             "a series of order {order} in {} has {} terms; the limits are order {} and {} terms",
             wording::count(variables, "variable"),
-            if terms == usize::MAX { "too many".into() } else { terms.to_string() },
+            if terms == usize::MAX {
+                "too many".into()
+            } else {
+                terms.to_string()
+            },
             limits::SERIES_ORDER,
             limits::SERIES_TERMS
         )
-        .advise(format!("try order {highest} or less, or a network with `--method piml`")))
+        .advise(format!(
+            "try order {highest} or less, or a network with `--method piml`"
+        )))
     }
 
     /// For a variable, the monomial that it makes of each monomial below the top degree.
@@ -74,7 +91,11 @@ impl Algebra {
         let (order, mut product) = (self.order_of(a), vec![0.0; a.len()]);
         for degree in 0..=order {
             let partners = &b[..self.monomials.up_to(order - degree)];
-            for index in self.monomials.of_degree(degree).filter(|&index| a[index] != 0.0) {
+            for index in self
+                .monomials
+                .of_degree(degree)
+                .filter(|&index| a[index] != 0.0)
+            {
                 for (&target, partner) in self.products[index].iter().zip(partners) {
                     product[target as usize] += a[index] * partner;
                 }
@@ -97,18 +118,36 @@ impl Algebra {
     /// Each of `outer`, with the series `inner`, which have no constant terms, in place of its variables.
     pub fn substitute(&self, outer: &[Series], inner: &[Series]) -> Vec<Series> {
         let length = inner[0].len();
-        let last_used = (0..length).rfind(|&index| outer.iter().any(|series| series[index] != 0.0)).unwrap_or(0);
+        let last_used = (0..length)
+            .rfind(|&index| outer.iter().any(|series| series[index] != 0.0))
+            .unwrap_or(0);
         // The sum over the monomials that start with one of these variables.
         let branch = |variables: std::ops::Range<usize>| {
             let mut sums = vec![vec![0.0; length]; outer.len()];
-            let mut pending: Vec<_> = variables.map(|variable| (1 + variable, 1, inner[variable].clone())).collect();
+            let mut pending: Vec<_> = variables
+                .map(|variable| (1 + variable, 1, inner[variable].clone()))
+                .collect();
             while let Some((index, degree, image)) = pending.pop() {
                 let start = self.monomials.of_degree(degree).start;
-                for (sums, series) in sums.iter_mut().zip(outer).filter(|(_, series)| series[index] != 0.0) {
-                    sums[start..].iter_mut().zip(&image[start..]).for_each(|(sum, term)| *sum += series[index] * term);
+                for (sums, series) in sums
+                    .iter_mut()
+                    .zip(outer)
+                    .filter(|(_, series)| series[index] != 0.0)
+                {
+                    sums[start..]
+                        .iter_mut()
+                        .zip(&image[start..])
+                        .for_each(|(sum, term)| *sum += series[index] * term);
                 }
-                for (variable, factor) in inner.iter().enumerate().skip(self.monomials.factors[index].1) {
-                    if let Some(&child) = self.times(variable).get(index).filter(|&&child| child as usize <= last_used)
+                for (variable, factor) in inner
+                    .iter()
+                    .enumerate()
+                    .skip(self.monomials.factors[index].1)
+                {
+                    if let Some(&child) = self
+                        .times(variable)
+                        .get(index)
+                        .filter(|&&child| child as usize <= last_used)
                     {
                         pending.push((child as usize, degree + 1, self.multiply(&image, factor)));
                     }
@@ -117,11 +156,20 @@ impl Algebra {
             sums
         };
         // The first variables start about half of the monomials. The split is fixed, so threads do not change the sum.
-        let (n, middle) = (inner.len(), inner.len().div_ceil(self.order_of(&inner[0]) + 1));
+        let (n, middle) = (
+            inner.len(),
+            inner.len().div_ceil(self.order_of(&inner[0]) + 1),
+        );
         let (first, second) = (|| branch(0..middle), || branch(middle..n));
-        let (mut sums, rest) = if length > 100 { rayon::join(first, second) } else { (first(), second()) };
+        let (mut sums, rest) = if length > 100 {
+            rayon::join(first, second)
+        } else {
+            (first(), second())
+        };
         for ((sums, rest), series) in sums.iter_mut().zip(rest).zip(outer) {
-            sums.iter_mut().zip(rest).for_each(|(sum, term)| *sum += term);
+            sums.iter_mut()
+                .zip(rest)
+                .for_each(|(sum, term)| *sum += term);
             sums[0] = series[0];
         }
         sums

@@ -20,13 +20,21 @@ impl Monomials {
             }
             starts.push(factors.len());
         }
-        Self { variables, factors, starts }
+        Self {
+            variables,
+            factors,
+            starts,
+        }
     }
 
     /// How many there would be, or `usize::MAX` if too many to count.
     pub fn count(variables: usize, order: usize) -> usize {
-        let next = |count: usize, k: usize| Some(count.checked_mul(variables.max(order).checked_add(k)?)? / k);
-        (1..=variables.min(order)).try_fold(1, next).unwrap_or(usize::MAX)
+        let next = |count: usize, k: usize| {
+            Some(count.checked_mul(variables.max(order).checked_add(k)?)? / k)
+        };
+        (1..=variables.min(order))
+            .try_fold(1, next)
+            .unwrap_or(usize::MAX)
     }
 
     pub fn len(&self) -> usize {

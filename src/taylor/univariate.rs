@@ -7,12 +7,23 @@ use crate::expr::Unary;
 /// The coefficients of `op` about `x`, up to `order`. Where it has no series, some are not finite.
 pub fn coefficients(op: Unary, x: f64, order: usize) -> Vec<f64> {
     let y = op.apply(x);
-    let integral = |slope: Vec<f64>| (0..=order).map(|k| if k == 0 { y } else { slope[k - 1] / k as f64 }).collect();
-    let reciprocal = |numerator: f64, x: f64| power_of_quadratic([x, 1.0, 0.0], -1.0, numerator / x, order);
+    let integral = |slope: Vec<f64>| {
+        (0..=order)
+            .map(|k| if k == 0 { y } else { slope[k - 1] / k as f64 })
+            .collect()
+    };
+    let reciprocal =
+        |numerator: f64, x: f64| power_of_quadratic([x, 1.0, 0.0], -1.0, numerator / x, order);
     let cycle = |derivatives: &[f64]| -> Vec<f64> {
-        let factorials =
-            (0..order).scan(1.0, |factorial, k| Some(std::mem::replace(factorial, *factorial * (k + 1) as f64)));
-        derivatives.iter().cycle().zip(factorials).map(|(derivative, factorial)| derivative / factorial).collect()
+        let factorials = (0..order).scan(1.0, |factorial, k| {
+            Some(std::mem::replace(factorial, *factorial * (k + 1) as f64))
+        });
+        derivatives
+            .iter()
+            .cycle()
+            .zip(factorials)
+            .map(|(derivative, factorial)| derivative / factorial)
+            .collect()
     };
     match op {
         Unary::Neg => vec![y, -1.0],
@@ -30,10 +41,23 @@ pub fn coefficients(op: Unary, x: f64, order: usize) -> Vec<f64> {
         Unary::Sinh => integral(cycle(&[x.cosh(), y])),
         Unary::Cosh => integral(cycle(&[x.sinh(), y])),
         Unary::Asin | Unary::Acos => {
-            let (inside, sign) = ((1.0 - x) * (1.0 + x), if op == Unary::Asin { 1.0 } else { -1.0 });
-            integral(power_of_quadratic([inside, -2.0 * x, -1.0], -0.5, sign / inside.sqrt(), order))
+            let (inside, sign) = (
+                (1.0 - x) * (1.0 + x),
+                if op == Unary::Asin { 1.0 } else { -1.0 },
+            );
+            integral(power_of_quadratic(
+                [inside, -2.0 * x, -1.0],
+                -0.5,
+                sign / inside.sqrt(),
+                order,
+            ))
         }
-        Unary::Atan => integral(power_of_quadratic([1.0 + x * x, 2.0 * x, 1.0], -1.0, 1.0 / (1.0 + x * x), order)),
+        Unary::Atan => integral(power_of_quadratic(
+            [1.0 + x * x, 2.0 * x, 1.0],
+            -1.0,
+            1.0 / (1.0 + x * x),
+            order,
+        )),
         Unary::Tan => riccati([y, 1.0 + y * y], 0.0, 1.0, order),
         Unary::Tanh => riccati([y, x.cosh().powi(-2)], 0.0, -1.0, order),
         Unary::Sigmoid => riccati([y, y * op.apply(-x)], 1.0, -1.0, order),
@@ -49,7 +73,8 @@ pub fn power(x: f64, exponent: f64, value: f64, order: usize) -> Vec<f64> {
 fn power_of_quadratic(q: [f64; 3], exponent: f64, value: f64, order: usize) -> Vec<f64> {
     let mut y = vec![value];
     for k in 1..=order {
-        let terms = (1..=k.min(2)).map(|j| (exponent * j as f64 - (k - j) as f64) * q[j] * y[k - j]);
+        let terms =
+            (1..=k.min(2)).map(|j| (exponent * j as f64 - (k - j) as f64) * q[j] * y[k - j]);
         y.push(terms.sum::<f64>() / (k as f64 * q[0]));
     }
     y

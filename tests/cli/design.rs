@@ -10,7 +10,11 @@ fn check(model: &str) -> Ran {
 }
 
 fn matrix(value: &Value) -> DMatrix<f64> {
-    DMatrix::from_row_slice(value.as_array().unwrap().len(), value[0].as_array().unwrap().len(), &numbers(value))
+    DMatrix::from_row_slice(
+        value.as_array().unwrap().len(),
+        value[0].as_array().unwrap().len(),
+        &numbers(value),
+    )
 }
 
 #[test]
@@ -18,27 +22,62 @@ fn the_benchmark_has_the_papers_design() {
     let report = check(&bundled("benchmark")).exits(0).json();
     assert_near(&numbers(&report["J"]), &[0.5, 0.4, 0.5, 0.9], 1e-14);
     assert_near(&numbers(&report["dT"]), &[1.0, 1.0, 0.0, 1.0], 1e-12);
-    assert!(report["assumptions"].as_object().unwrap().values().filter(|holds| **holds == true).count() == 5);
+    assert!(
+        report["assumptions"]
+            .as_object()
+            .unwrap()
+            .values()
+            .filter(|holds| **holds == true)
+            .count()
+            == 5
+    );
     assert_eq!(numbers(&report["resonance"]["powers"]), [9.0, 0.0]);
 }
 
 #[test]
 fn equilibria_are_found_or_refused_with_what_is_left_over() {
     let rest = |model: &str| numbers(&check(model).exits(0).json()["equilibrium"]["x"]);
-    assert_near(&rest("state x\ninput u = 1\nnext(x) = 0.5*x + u"), &[2.0], 1e-12);
-    assert_near(&rest("state h\ninput u = 2\nder(h) = u - sqrt(h)\nsample 0.1"), &[4.0], 1e-10);
-    assert_near(&rest("state x ~ 1e9\ninput u = 3\nder(x) = u - 1e-9*x\nsample 1e7"), &[3e9], 1e-3);
+    assert_near(
+        &rest("state x\ninput u = 1\nnext(x) = 0.5*x + u"),
+        &[2.0],
+        1e-12,
+    );
+    assert_near(
+        &rest("state h\ninput u = 2\nder(h) = u - sqrt(h)\nsample 0.1"),
+        &[4.0],
+        1e-10,
+    );
+    assert_near(
+        &rest("state x ~ 1e9\ninput u = 3\nder(x) = u - 1e-9*x\nsample 1e7"),
+        &[3e9],
+        1e-3,
+    );
     check("state x\ninput u = 0\nnext(x) = x + x^2 + 1 + u")
         .exits(1)
         .says("no equilibrium: next(x) - x is left over by 1");
     let rotor = "state v = 0\ninput w in [0, 1000]\nder(v) = 1e-4*w^2 - 25\nsample 0.1";
-    assert_near(&numbers(&check(rotor).exits(0).json()["equilibrium"]["u"]), &[500.0], 1e-7);
-    assert_eq!(rest("state x ~ 0.1\ninput u = 0\nder(x) = u - x^3\nsample 0.1"), [0.0]);
-    check("state w\ninput u = 0\nder(w) = u - w - sign(w)\nsample 0.1").exits(0).says("`sign(w)` has a kink or a jump");
-    // The nearest point of the line x = 2u to (1, 0).
-    let report = check("state x ~ 1\ninput u\nnext(x) = 0.5*x + u").says("not isolated").json();
     assert_near(
-        &[numbers(&report["equilibrium"]["x"]), numbers(&report["equilibrium"]["u"])].concat(),
+        &numbers(&check(rotor).exits(0).json()["equilibrium"]["u"]),
+        &[500.0],
+        1e-7,
+    );
+    assert_eq!(
+        rest("state x ~ 0.1\ninput u = 0\nder(x) = u - x^3\nsample 0.1"),
+        [0.0]
+    );
+    check("state w\ninput u = 0\nder(w) = u - w - sign(w)\nsample 0.1")
+        .exits(0)
+        .says("`sign(w)` has a kink or a jump");
+    // The nearest point of the line x = 2u to (1, 0).
+    let report = check("state x ~ 1\ninput u\nnext(x) = 0.5*x + u")
+        .says("not isolated")
+        .json();
+    assert_near(
+        &[
+            numbers(&report["equilibrium"]["x"]),
+            numbers(&report["equilibrium"]["u"]),
+        ]
+        .concat(),
         &[0.8, 0.4],
         1e-9,
     );
@@ -46,9 +85,11 @@ fn equilibria_are_found_or_refused_with_what_is_left_over() {
 
 #[test]
 fn a_weak_coupling_is_still_controllable() {
-    let report = check("state a\nstate b\ninput u\nnext(a) = a + 1e-9*b\nnext(b) = b + u\ndesign poles [0.5, 0.5]")
-        .exits(0)
-        .json();
+    let report = check(
+        "state a\nstate b\ninput u\nnext(a) = a + 1e-9*b\nnext(b) = b + u\ndesign poles [0.5, 0.5]",
+    )
+    .exits(0)
+    .json();
     let c = numbers(&report["c"]);
     assert_near(&[c[0] / 2.5e8, c[1]], &[1.0, 1.0], 1e-9);
     assert_eq!(report["assumptions"]["controllable"], true);
@@ -60,26 +101,56 @@ fn random_plants_get_the_poles_asked_for() {
     for round in 0..40 {
         let (n, m) = (2 + round % 5, 1 + round % 3);
         let scales: Vec<f64> = (0..n).map(|_| 10f64.powi(random.i32(-4..5))).collect();
-        let mut model: String = (0..m).map(|input| format!("input u{input} = 0\n")).collect();
+        let mut model: String = (0..m)
+            .map(|input| format!("input u{input} = 0\n"))
+            .collect();
         for row in 0..n {
-            let states = (0..n)
-                .map(|column| format!("{:e}*x{column}", (2.0 * random.f64() - 1.0) * scales[row] / scales[column]));
+            let states = (0..n).map(|column| {
+                format!(
+                    "{:e}*x{column}",
+                    (2.0 * random.f64() - 1.0) * scales[row] / scales[column]
+                )
+            });
             let states: Vec<String> = states.collect();
-            let inputs: Vec<String> =
-                (0..m).map(|input| format!("{:e}*u{input}", (random.f64() - 0.5) * scales[row])).collect();
-            model += &format!("state x{row}\nnext(x{row}) = {} + {}\n", states.join(" + "), inputs.join(" + "));
+            let inputs: Vec<String> = (0..m)
+                .map(|input| format!("{:e}*u{input}", (random.f64() - 0.5) * scales[row]))
+                .collect();
+            model += &format!(
+                "state x{row}\nnext(x{row}) = {} + {}\n",
+                states.join(" + "),
+                inputs.join(" + ")
+            );
         }
-        let real: Vec<f64> = (2..n).map(|index| if round % 2 == 0 { 0.3 } else { 0.1 * index as f64 }).collect();
+        let real: Vec<f64> = (2..n)
+            .map(|index| {
+                if round % 2 == 0 {
+                    0.3
+                } else {
+                    0.1 * index as f64
+                }
+            })
+            .collect();
         let listed: String = real.iter().map(|pole| format!(", {pole}")).collect();
-        let report = check(&format!("{model}design poles [0.5 + 0.2i, 0.5 - 0.2i{listed}]")).exits(0).json();
+        let report = check(&format!(
+            "{model}design poles [0.5 + 0.2i, 0.5 - 0.2i{listed}]"
+        ))
+        .exits(0)
+        .json();
         // Cayley-Hamilton: the closed loop must satisfy the polynomial of the poles.
         let closed = matrix(&report["J"]) - matrix(&report["G"]) * matrix(&report["c"]);
         let (a, one) = (
             closed.map_with_location(|row, column, entry| entry * scales[column] / scales[row]),
             DMatrix::<f64>::identity(n, n),
         );
-        let product = real.iter().fold(&a * &a - &a + &one * 0.29, |product, &pole| product * (&a - &one * pole));
-        assert!(product.amax() < 1e-6 * a.amax().max(1.0), "{model}{product}");
+        let product = real
+            .iter()
+            .fold(&a * &a - &a + &one * 0.29, |product, &pole| {
+                product * (&a - &one * pole)
+            });
+        assert!(
+            product.amax() < 1e-6 * a.amax().max(1.0),
+            "{model}{product}"
+        );
         assert_near(&[a.trace()], &[1.0 + real.iter().sum::<f64>()], 1e-7);
     }
 }
@@ -89,33 +160,55 @@ fn lqr_matches_the_closed_form_for_one_state() {
     // P² - 4P - 1 = 0 for J = 2 and G = Q = R = 1.
     let cost = 2.0 + 5f64.sqrt();
     for design in ["design lqr Q = [1], R = [1]", "design lqr", ""] {
-        let report = check(&format!("state x\ninput u\nnext(x) = 2*x + u\n{design}")).exits(0).json();
+        let report = check(&format!("state x\ninput u\nnext(x) = 2*x + u\n{design}"))
+            .exits(0)
+            .json();
         assert_near(&numbers(&report["c"]), &[2.0 * cost / (1.0 + cost)], 1e-12);
     }
 }
 
 #[test]
 fn awkward_designs_get_a_clear_reason() {
-    let plant = "state a within 1\nstate b within 1\ninput u\nnext(a) = a + b\nnext(b) = b + a^2 + u\n";
+    let plant =
+        "state a within 1\nstate b within 1\ninput u\nnext(a) = a + b\nnext(b) = b + a^2 + u\n";
     for (poles, reason) in [
         ("1, 0.5", "unit circle"),
         ("-1.5, 0.5", "unit circle"),
         ("0.5 + 0.1i, 0.5", "no conjugate"),
         ("0.5", "needs 2 poles"),
     ] {
-        check(&format!("{plant}design poles [{poles}]")).exits(1).says(reason);
+        check(&format!("{plant}design poles [{poles}]"))
+            .exits(1)
+            .says(reason);
     }
     let cases = [
         ("state x\ninput u\nnext(x) = 2*x + u^2", "`u` has no effect"),
-        ("state x\nstate y\ninput u\nnext(x) = x + u\nnext(y) = 1.5*y", "mode at z = 1.5"),
-        ("state x in [0, 1]\ninput u = 1\nnext(x) = 0.5*x + u", "outside its box"),
-        ("state x = 4\ninput u in [0, 1]\nnext(x) = 0.5*x + u", "outside its limits"),
+        (
+            "state x\nstate y\ninput u\nnext(x) = x + u\nnext(y) = 1.5*y",
+            "mode at z = 1.5",
+        ),
+        (
+            "state x in [0, 1]\ninput u = 1\nnext(x) = 0.5*x + u",
+            "outside its box",
+        ),
+        (
+            "state x = 4\ninput u in [0, 1]\nnext(x) = 0.5*x + u",
+            "outside its limits",
+        ),
         ("state x in [1, 1]\ninput u\nnext(x) = x + u", "is empty"),
         ("state x\nnext(x) = 0.5*x", "no input"),
-        ("state x\ninput u\nnext(x) = 0.5*x + u\ndesign matrix A = [0.5], c = [1]", "not disjoint"),
-        ("state x\ninput u\nnext(x) = 2*x + u\ndesign matrix A = [0.5], c = [0]", "not observable"),
+        (
+            "state x\ninput u\nnext(x) = 0.5*x + u\ndesign matrix A = [0.5], c = [1]",
+            "not disjoint",
+        ),
+        (
+            "state x\ninput u\nnext(x) = 2*x + u\ndesign matrix A = [0.5], c = [0]",
+            "not observable",
+        ),
     ];
-    cases.into_iter().for_each(|(model, reason)| drop(check(model).exits(1).says(reason)));
+    cases
+        .into_iter()
+        .for_each(|(model, reason)| drop(check(model).exits(1).says(reason)));
 }
 
 #[test]
@@ -126,28 +219,60 @@ fn deadbeat_linear_and_one_state_plants_solve() {
             "a=0.1,b=0.1",
             -0.31,
         ),
-        ("state x within 1\ninput u\nnext(x) = 2*x + u\ndesign poles [0.5]", "x=0.4", -0.6),
-        ("state x within 1\ninput u\nnext(x) = 0.5*x + 0*u", "x=0.4", 0.0),
+        (
+            "state x within 1\ninput u\nnext(x) = 2*x + u\ndesign poles [0.5]",
+            "x=0.4",
+            -0.6,
+        ),
+        (
+            "state x within 1\ninput u\nnext(x) = 0.5*x + 0*u",
+            "x=0.4",
+            0.0,
+        ),
     ];
     for (model, point, input) in cases {
         let desk = Desk::with(model);
         desk.solve("").exits(0);
-        assert_near(&desk.run(&format!("eval k.json --at {point}")).rows()[0][..1], &[input], 1e-5);
+        assert_near(
+            &desk.run(&format!("eval k.json --at {point}")).rows()[0][..1],
+            &[input],
+            1e-5,
+        );
     }
 }
 
 #[test]
 fn a_stable_mode_that_cannot_move_is_named_and_kept() {
-    let model = bundled("chemostat").replace("design lqr Q = [100, 10], R = [100]", "design poles [-2, -0.4]");
-    let report = check(&model).exits(0).says("mode at s = -0.3").says("is not placed").json();
-    assert_near(&numbers(&report["closed_loop"]), &[(-0.2f64).exp(), 0.0, (-0.03f64).exp(), 0.0], 1e-8);
+    let model = bundled("chemostat").replace(
+        "design lqr Q = [100, 10], R = [100]",
+        "design poles [-2, -0.4]",
+    );
+    let report = check(&model)
+        .exits(0)
+        .says("mode at s = -0.3")
+        .says("is not placed")
+        .json();
+    assert_near(
+        &numbers(&report["closed_loop"]),
+        &[(-0.2f64).exp(), 0.0, (-0.03f64).exp(), 0.0],
+        1e-8,
+    );
 }
 
 #[test]
 fn resonance_advice_names_the_poles_and_gives_a_line_that_cures_it() {
-    let with = |line: &str| bundled("cartpole").replace("design poles [-2.2, -2.7, -4.3, -5.6]", line);
-    let ran = check(&with("design poles [-1.3, -1.9, -4.9, -5.6]")).exits(0).says("3×(-1.3)").says("s = -3.97");
-    assert_eq!(check(&with(ran.err.split('`').nth(1).unwrap())).exits(0).err, "");
+    let with =
+        |line: &str| bundled("cartpole").replace("design poles [-2.2, -2.7, -4.3, -5.6]", line);
+    let ran = check(&with("design poles [-1.3, -1.9, -4.9, -5.6]"))
+        .exits(0)
+        .says("3×(-1.3)")
+        .says("s = -3.97");
+    assert_eq!(
+        check(&with(ran.err.split('`').nth(1).unwrap()))
+            .exits(0)
+            .err,
+        ""
+    );
 }
 
 #[test]

@@ -23,11 +23,18 @@ fn a_model_reads_the_same_however_it_was_saved() {
         clean.replace('\n', "\r\n").into_bytes(),
         clean.replace('\n', "\r").into_bytes(),
         clean.replace(' ', "\t").into_bytes(),
-        clean.replace(' ', "\u{a0}").replace('-', "−").replace('*', "×").into_bytes(),
+        clean
+            .replace(' ', "\u{a0}")
+            .replace('-', "−")
+            .replace('*', "×")
+            .into_bytes(),
     ];
-    variants
-        .into_iter()
-        .for_each(|bytes| assert_eq!(Desk::with(bytes).run("eval m.plant --at x=5").exits(0).out, "next(x)\n12\n"));
+    variants.into_iter().for_each(|bytes| {
+        assert_eq!(
+            Desk::with(bytes).run("eval m.plant --at x=5").exits(0).out,
+            "next(x)\n12\n"
+        )
+    });
 }
 
 #[test]
@@ -40,29 +47,49 @@ fn points_read_the_same_however_they_were_saved() {
         "\u{feff}\"a\",\"b\",\"c\"\n\"1,5\", 2 ,\"two\nlines\"\n\n-1e0,+0.25,\n",
         "# a b\n1.5  2\n-1 0.25\n",
     ];
-    for table in tables.map(|table| table.as_bytes().to_vec()).into_iter().chain([utf16(tables[1], u16::to_le_bytes)]) {
-        assert_eq!(desk.pipe("eval m.plant --points -", table).exits(0).out, "next(a),next(b)\n3.5,2\n-0.75,0.25\n");
+    for table in tables
+        .map(|table| table.as_bytes().to_vec())
+        .into_iter()
+        .chain([utf16(tables[1], u16::to_le_bytes)])
+    {
+        assert_eq!(
+            desk.pipe("eval m.plant --points -", table).exits(0).out,
+            "next(a),next(b)\n3.5,2\n-0.75,0.25\n"
+        );
     }
-    Desk::with("state x\nnext(x) = x").pipe("eval m.plant --points -", "x\n0,5\n").prints("\n0.5\n");
+    Desk::with("state x\nnext(x) = x")
+        .pipe("eval m.plant --points -", "x\n0,5\n")
+        .prints("\n0.5\n");
 }
 
 #[test]
 fn a_bad_table_is_named_by_row_and_column() {
     let cases = [
-        ("a,b\r\n1,2\r\n\r\n3,x\r\n", "row 4, column 2 (`b`): `x` is not a number"),
+        (
+            "a,b\r\n1,2\r\n\r\n3,x\r\n",
+            "row 4, column 2 (`b`): `x` is not a number",
+        ),
         ("a,b\n1\n", "row 2, column 2 (`b`): the cell is empty"),
         ("a,b\n1,5,2,5\n", "more cells"),
         ("a,b\n\"1,000\",2\n", "ambiguous"),
         ("a,c\n1,2\n", "no column `b`"),
         ("a,b,a\n1,2,3\n", "two columns"),
-        ("a,b,c\n1,2,\n1,2,\"5 inch\n3,4,\n", "row 3: a quote is never closed"),
+        (
+            "a,b,c\n1,2,\n1,2,\"5 inch\n3,4,\n",
+            "row 3: a quote is never closed",
+        ),
         ("run id a b c\n1 2 3 4\n", "fewer cells"),
         ("a;b\n1.000;2\n2,5;1\n", "thousands"),
         ("a,b\n#N/A,#N/A\n", "not a number"),
         ("", "is empty"),
     ];
     cases.into_iter().for_each(|(table, message)| {
-        drop(Desk::with(SUM).pipe("eval m.plant --points -", table).exits(1).says(message))
+        drop(
+            Desk::with(SUM)
+                .pipe("eval m.plant --points -", table)
+                .exits(1)
+                .says(message),
+        )
     });
     Desk::with("state Tc\nstate TC\nnext(Tc) = 1\nnext(TC) = 1")
         .pipe("eval m.plant --points -", "tc\n1\n")
@@ -73,10 +100,21 @@ fn a_bad_table_is_named_by_row_and_column() {
 #[test]
 fn files_of_format_1_open_whole() {
     let desk = Desk::with(include_str!("../fixtures/format-1.plant"));
-    desk.write("k.json", include_str!("../fixtures/format-1.controller.json"));
+    desk.write(
+        "k.json",
+        include_str!("../fixtures/format-1.controller.json"),
+    );
     desk.run("check m.plant").exits(0);
-    assert_near(&desk.run("eval k.json --at theta=0.9,omega=1.8").exits(0).rows()[0][..1], &[-14.7037096], 1e-4);
-    desk.pipe("repl k.json", ":verify\n:report\n:save again.json").exits(0);
+    assert_near(
+        &desk
+            .run("eval k.json --at theta=0.9,omega=1.8")
+            .exits(0)
+            .rows()[0][..1],
+        &[-14.7037096],
+        1e-4,
+    );
+    desk.pipe("repl k.json", ":verify\n:report\n:save again.json")
+        .exits(0);
     assert_eq!(desk.read("again.json"), desk.read("k.json"));
     desk.pipe("eval k.json --points -", "theta,omega\n0,0\n5,0\n6,0\n")
         .exits(0)
@@ -86,8 +124,13 @@ fn files_of_format_1_open_whole() {
 /// Every place in a JSON value, with only the first entry of each list.
 fn places(value: &Value, path: String, found: &mut Vec<String>) {
     match value {
-        Value::Object(entries) => entries.iter().for_each(|(key, entry)| places(entry, format!("{path}/{key}"), found)),
-        Value::Array(entries) => entries.iter().take(1).for_each(|entry| places(entry, format!("{path}/0"), found)),
+        Value::Object(entries) => entries
+            .iter()
+            .for_each(|(key, entry)| places(entry, format!("{path}/{key}"), found)),
+        Value::Array(entries) => entries
+            .iter()
+            .take(1)
+            .for_each(|entry| places(entry, format!("{path}/0"), found)),
         _ => {}
     }
     found.push(path);
@@ -95,18 +138,31 @@ fn places(value: &Value, path: String, found: &mut Vec<String>) {
 
 #[test]
 fn a_damaged_controller_gets_a_clear_error() {
-    let (desk, text) = (Desk::with(""), include_str!("../fixtures/format-1.controller.json"));
-    let eval = |text: &str| (desk.write("k.json", text), desk.run("eval k.json --at theta=0,omega=0")).1;
+    let (desk, text) = (
+        Desk::with(""),
+        include_str!("../fixtures/format-1.controller.json"),
+    );
+    let eval = |text: &str| {
+        (
+            desk.write("k.json", text),
+            desk.run("eval k.json --at theta=0,omega=0"),
+        )
+            .1
+    };
     eval(&text[..text.len() / 2]).exits(1).says("cut short");
     eval(r#"{"format": 2}"#).exits(1).says("later version");
     let (whole, mut paths): (Value, _) = (serde_json::from_str(text).unwrap(), Vec::new());
     places(&whole, String::new(), &mut paths);
     for path in paths.iter().filter(|path| {
-        whole.pointer(path).unwrap().is_array() && !path.ends_with("history") && !path.ends_with("overrides")
+        whole.pointer(path).unwrap().is_array()
+            && !path.ends_with("history")
+            && !path.ends_with("overrides")
     }) {
         let mut damaged = whole.clone();
         *damaged.pointer_mut(path).unwrap() = json!([]);
-        eval(&damaged.to_string()).exits(1).says("not a valid controller file");
+        eval(&damaged.to_string())
+            .exits(1)
+            .says("not a valid controller file");
     }
 }
 
@@ -117,20 +173,35 @@ fn a_write_that_fails_leaves_the_old_file_whole() {
     desk.write("k.json", "old");
     // Past the size limit a write fails as on a full disk, or, with the signal not ignored, kills the program.
     for (signal, code) in [("trap '' XFSZ;", 1), ("", -1)] {
-        desk.write("limited.sh", format!("{signal} ulimit -f 1; exec '{PLANTC}' solve m.plant --out k.json"));
+        desk.write(
+            "limited.sh",
+            format!("{signal} ulimit -f 1; exec '{PLANTC}' solve m.plant --out k.json"),
+        );
         desk.tool("sh limited.sh", b"").exits(code);
         assert_eq!(desk.read("k.json"), "old");
     }
-    desk.run("solve m.plant --out missing/k.json").exits(1).says("cannot write");
-    desk.run("solve m.plant --out m.plant").exits(1).says("would be overwritten");
+    desk.run("solve m.plant --out missing/k.json")
+        .exits(1)
+        .says("cannot write");
+    desk.run("solve m.plant --out m.plant")
+        .exits(1)
+        .says("would be overwritten");
 }
 
 #[test]
 fn a_closed_pipe_ends_the_program_quietly() {
     let desk = Desk::with(SUM);
     desk.write("p.csv", "a,b\n".to_owned() + &"1,2\n".repeat(300_000));
-    let mut child = desk.command(&format!("'{PLANTC}' eval m.plant --points p.csv")).spawn().unwrap();
-    child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
+    let mut child = desk
+        .command(&format!("'{PLANTC}' eval m.plant --points p.csv"))
+        .spawn()
+        .unwrap();
+    child
+        .stdout
+        .take()
+        .unwrap()
+        .read_exact(&mut [0; 10])
+        .unwrap();
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
 }

@@ -9,11 +9,16 @@ fn statements_come_in_any_order_and_run_over_lines() {
          param µ₁ = 3\nparam sin = 10\nstate θ\ninput u",
     );
     assert_eq!(
-        desk.run("eval m.plant --at θ=1,u=0.5 --jacobian").exits(0).out,
+        desk.run("eval m.plant --at θ=1,u=0.5 --jacobian")
+            .exits(0)
+            .out,
         "next(θ),dnext(θ)/dθ,dnext(θ)/du\n7,0.5,10\n"
     );
-    desk.run("eval m.plant --at θ=1,u=0.5 --set one=2").prints("\n6\n");
-    desk.run("eval m.plant --at θ=1,u=0.5 --set onne=2").exits(1).says("did you mean `one`?");
+    desk.run("eval m.plant --at θ=1,u=0.5 --set one=2")
+        .prints("\n6\n");
+    desk.run("eval m.plant --at θ=1,u=0.5 --set onne=2")
+        .exits(1)
+        .says("did you mean `one`?");
 }
 
 #[test]
@@ -27,7 +32,10 @@ fn operators_bind_as_documented() {
     ];
     for (expression, value) in cases {
         assert_near(
-            &Desk::with(format!("state x\nnext(x) = {expression}")).run("eval m.plant --at x=2").exits(0).rows()[0],
+            &Desk::with(format!("state x\nnext(x) = {expression}"))
+                .run("eval m.plant --at x=2")
+                .exits(0)
+                .rows()[0],
             &[value],
             1e-14,
         );
@@ -41,17 +49,26 @@ fn operators_bind_as_documented() {
 #[test]
 fn rk4_has_the_order_and_the_substeps_it_should() {
     for substeps in [1, 3] {
-        let desk = Desk::with(format!("state x\ninput u\nder(x) = -x + u\nsample 0.3 substeps {substeps}"));
+        let desk = Desk::with(format!(
+            "state x\ninput u\nder(x) = -x + u\nsample 0.3 substeps {substeps}"
+        ));
         let h = 0.3 / f64::from(substeps);
         let decay = (1.0 - h + h * h / 2.0 - h.powi(3) / 6.0 + h.powi(4) / 24.0).powi(substeps);
-        assert_near(&desk.run("eval m.plant --at x=1,u=0 --jacobian").rows()[0], &[decay, decay, 1.0 - decay], 1e-15);
+        assert_near(
+            &desk.run("eval m.plant --at x=1,u=0 --jacobian").rows()[0],
+            &[decay, decay, 1.0 - decay],
+            1e-15,
+        );
     }
 }
 
 #[test]
 fn a_broken_model_gets_its_line_and_help_and_changes_no_file() {
     let cases = [
-        ("param gain = 1\nnext(x) = gian*x + u", "did you mean `gain`?"),
+        (
+            "param gain = 1\nnext(x) = gian*x + u",
+            "did you mean `gain`?",
+        ),
         ("let a = b\nlet b = a\nnext(x) = a", "in terms of itself"),
         ("param x = 1\nnext(x) = u", "defined twice"),
         ("state y\nnext(x) = u", "`y` has no equation"),
@@ -59,7 +76,10 @@ fn a_broken_model_gets_its_line_and_help_and_changes_no_file() {
         ("der(x) = u", "needs a sample period"),
         ("next(x) = u\nsample 1", "already sampled"),
         ("next(x) = (x + u\ndesign lqr", "never closed"),
-        ("next(x) = u\ndesign matrix A = [0.5, 0], c = [1]", "`A` needs 1 row and 1 column"),
+        (
+            "next(x) = u\ndesign matrix A = [0.5, 0], c = [1]",
+            "`A` needs 1 row and 1 column",
+        ),
         ("next(x) = if (x > 0) then u else x", "no brackets"),
         ("next(x) = |x| + u", "abs(x)"),
         ("next(x) = x + sin(thta) + u", "next(x) = x + sin(thta) + u"),
@@ -80,7 +100,10 @@ fn a_broken_model_gets_its_line_and_help_and_changes_no_file() {
         desk.solve("").exits(1).says(help).says("m.plant:");
         assert_eq!(desk.read("k.json"), "old");
     }
-    Desk::with("state x\ninput u\nnext(x) = x + u").solve("").exits(1).says("`x` has no box");
+    Desk::with("state x\ninput u\nnext(x) = x + u")
+        .solve("")
+        .exits(1)
+        .says("`x` has no box");
 }
 
 #[test]

@@ -38,23 +38,39 @@ fn blind_benchmark() -> String {
 }
 
 fn chebyshev_grid() -> Vec<Vec<f64>> {
-    let node = |index: u32| -0.2475 * (1.0 + ((f64::from(index) + 0.5) * std::f64::consts::PI / 50.0).cos());
-    (0..2500).map(|index| vec![node(index % 50), node(index / 50)]).collect()
+    let node = |index: u32| {
+        -0.2475 * (1.0 + ((f64::from(index) + 0.5) * std::f64::consts::PI / 50.0).cos())
+    };
+    (0..2500)
+        .map(|index| vec![node(index % 50), node(index / 50)])
+        .collect()
 }
 
 fn numbers(value: &Value) -> Vec<f64> {
-    value.as_array().map_or_else(|| vec![value.as_f64().unwrap()], |items| items.iter().flat_map(numbers).collect())
+    value.as_array().map_or_else(
+        || vec![value.as_f64().unwrap()],
+        |items| items.iter().flat_map(numbers).collect(),
+    )
 }
 
 #[track_caller]
 fn assert_near(found: &[f64], expected: &[f64], tolerance: f64) {
     let is_near = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance || (a.is_nan() && b.is_nan());
-    assert!(found.len() == expected.len() && found.iter().zip(expected).all(is_near), "{found:?} is not {expected:?}");
+    assert!(
+        found.len() == expected.len() && found.iter().zip(expected).all(is_near),
+        "{found:?} is not {expected:?}"
+    );
 }
 
 fn lines_of(rows: &[Vec<f64>], separator: &str) -> String {
     rows.iter()
-        .map(|row| row.iter().map(|value| format!("{value:e}")).collect::<Vec<_>>().join(separator) + "\n")
+        .map(|row| {
+            row.iter()
+                .map(|value| format!("{value:e}"))
+                .collect::<Vec<_>>()
+                .join(separator)
+                + "\n"
+        })
         .collect()
 }
 
@@ -81,22 +97,36 @@ impl Desk {
     fn command(&self, line: &str) -> Command {
         let words = shell_words::split(line).unwrap();
         let mut command = Command::new(&words[0]);
-        command.args(&words[1..]).current_dir(self.0.path()).env("PLANTC_SIMULATOR_TIMEOUT", "5");
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+            .args(&words[1..])
+            .current_dir(self.0.path())
+            .env("PLANTC_SIMULATOR_TIMEOUT", "5");
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
         command
     }
 
     /// Runs any program.
     fn tool(&self, line: &str, input: &[u8]) -> Ran {
-        let mut child = self.command(line).spawn().unwrap_or_else(|cause| panic!("{line}: {cause}"));
+        let mut child = self
+            .command(line)
+            .spawn()
+            .unwrap_or_else(|cause| panic!("{line}: {cause}"));
         let mut stdin = child.stdin.take().unwrap();
         let output = std::thread::scope(|scope| {
             scope.spawn(move || stdin.write_all(input));
             child.wait_with_output().unwrap()
         });
-        let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+        let [out, err] = [output.stdout, output.stderr]
+            .map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         assert!(!err.contains("panicked"), "{line}: {err}");
-        Ran { code: output.status.code().unwrap_or(-1), out, err }
+        Ran {
+            code: output.status.code().unwrap_or(-1),
+            out,
+            err,
+        }
     }
 
     fn pipe(&self, arguments: &str, input: impl AsRef<[u8]>) -> Ran {
@@ -113,9 +143,12 @@ impl Desk {
     }
 
     fn eval(&self, arguments: &str, header: &str, points: &[Vec<f64>]) -> Vec<Vec<f64>> {
-        self.pipe(&format!("eval {arguments} --points -"), format!("{header}\n{}", lines_of(points, ",")))
-            .exits(0)
-            .rows()
+        self.pipe(
+            &format!("eval {arguments} --points -"),
+            format!("{header}\n{}", lines_of(points, ",")),
+        )
+        .exits(0)
+        .rows()
     }
 
     /// The largest error of `k.json` against the benchmark's closed form, on the paper's test grid.
@@ -123,7 +156,9 @@ impl Desk {
         let (grid, mut worst) = (chebyshev_grid(), 0.0f64);
         for (x, row) in grid.iter().zip(self.eval("k.json", "x1,x2", &grid)) {
             assert!(row.iter().all(|value| value.is_finite()));
-            worst = worst.max((row[1] - (x[0] + x[1]).ln_1p()).abs()).max((row[2] - x[1]).abs());
+            worst = worst
+                .max((row[1] - (x[0] + x[1]).ln_1p()).abs())
+                .max((row[2] - x[1]).abs());
         }
         worst
     }
@@ -145,17 +180,27 @@ impl Ran {
 
     #[track_caller]
     fn prints(self, text: &str) -> Self {
-        assert!(self.out.contains(text), "`{text}` is not in:\n{}\n{}", self.out, self.err);
+        assert!(
+            self.out.contains(text),
+            "`{text}` is not in:\n{}\n{}",
+            self.out,
+            self.err
+        );
         self
     }
 
     #[track_caller]
     fn json(&self) -> Value {
-        serde_json::from_str(&self.out).unwrap_or_else(|cause| panic!("{cause}: {}\n{}", self.out, self.err))
+        serde_json::from_str(&self.out)
+            .unwrap_or_else(|cause| panic!("{cause}: {}\n{}", self.out, self.err))
     }
 
     /// The numbers under a header line.
     fn rows(&self) -> Vec<Vec<f64>> {
-        self.out.lines().skip(1).map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect()).collect()
+        self.out
+            .lines()
+            .skip(1)
+            .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+            .collect()
     }
 }

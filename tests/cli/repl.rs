@@ -48,7 +48,9 @@ fn a_failed_line_changes_nothing_and_the_rest_goes_on() {
         .says("did you mean `gain`?")
         .says("did you mean `:solve`?");
     assert_eq!(ran.says("10 lines failed").out, model);
-    session("let a = b + 1\nparam b = 2\na").exits(0).prints("3\n");
+    session("let a = b + 1\nparam b = 2\na")
+        .exits(0)
+        .prints("3\n");
     session("let a = b + 1").exits(1).says("unknown name `b`");
     session("let a = (1 +\n:quit").exits(1).says("never closed");
 }
@@ -58,7 +60,10 @@ fn undo_reset_remove_and_reload_restore_what_they_should() {
     let desk = Desk::with("param k = 1\nstate x\nnext(x) = k*x\n");
     let ran = desk.pipe("repl m.plant", "param k = 2\n  + 1\nk\n:undo\nk\nparam k = 5\n:reload\nk\n:reset\n:show\n:undo\n:remove next(x)\n:show\n:quit\nk");
     let loaded = "loaded m: states x; inputs \n";
-    assert_eq!(ran.exits(0).out, format!("{loaded}3\n1\n{loaded}1\n# The model is empty.\nparam k = 1\nstate x\n"));
+    assert_eq!(
+        ran.exits(0).out,
+        format!("{loaded}3\n1\n{loaded}1\n# The model is empty.\nparam k = 1\nstate x\n")
+    );
 }
 
 #[test]
@@ -67,13 +72,20 @@ fn a_pasted_model_is_the_model_loaded() {
         let desk = Desk::with(bundled(name));
         let expected = desk.run("check m.plant --json").out;
         assert_eq!(
-            desk.pipe("", format!("{}:check --json\n:save pasted.plant", bundled(name))).exits(0).out,
+            desk.pipe(
+                "",
+                format!("{}:check --json\n:save pasted.plant", bundled(name))
+            )
+            .exits(0)
+            .out,
             expected + "wrote pasted.plant\n"
         );
         assert_eq!(desk.read("pasted.plant"), bundled(name));
     }
     let backward: Vec<String> = bundled("cstr").lines().rev().map(String::from).collect();
-    session(&format!("{}\n:check", backward.join("\n"))).exits(0).prints("T = 350");
+    session(&format!("{}\n:check", backward.join("\n")))
+        .exits(0)
+        .prints("T = 350");
 }
 
 #[test]
@@ -82,7 +94,9 @@ fn a_model_that_is_typed_solved_and_saved_works_outside() {
     let typed: Vec<&str> = help.split("\n\n").nth(1).unwrap().lines().collect();
     let commands = ":solve\n:plot theta=1\n:plot phase\n:simulate theta = 0.5, omega = 0 --steps 2\n:verify\n:eval theta=0.9,omega=1.8\n\
                     :export --to c --out gen\n:report\n:bench --json\n:save mine.plant\n:save mine.json\n:help solve\n:example";
-    let ran = desk.pipe("", format!("{}\n{commands}", typed.join("\n"))).exits(0);
+    let ran = desk
+        .pipe("", format!("{}\n{commands}", typed.join("\n")))
+        .exits(0);
     let ran = ran
         .prints("converged")
         .prints("\n2,0.1,")
@@ -91,7 +105,10 @@ fn a_model_that_is_typed_solved_and_saved_works_outside() {
         .prints("batch_ns")
         .prints("--time-limit")
         .prints("quadrotor");
-    assert!(ran.out.contains(|c| ('\u{2801}'..='\u{28ff}').contains(&c)) && !(ran.out + &ran.err).contains('\x1b'));
+    assert!(
+        ran.out.contains(|c| ('\u{2801}'..='\u{28ff}').contains(&c))
+            && !(ran.out + &ran.err).contains('\x1b')
+    );
     assert!(desk.path("gen/model.c").exists() && desk.path("model.report.html").exists());
     desk.run("solve mine.plant").exits(0);
     desk.run("verify mine.json").exits(0);

@@ -5,7 +5,11 @@ use crate::{Desk, ROOT, assert_near, numbers};
 
 fn black_box() -> Desk {
     let desk = Desk::with(include_str!("../../examples/black_box.plant"));
-    desk.tool(&format!("cc -O2 '{ROOT}/examples/simulator.c' -o simulator -lm"), b"").exits(0);
+    desk.tool(
+        &format!("cc -O2 '{ROOT}/examples/simulator.c' -o simulator -lm"),
+        b"",
+    )
+    .exits(0);
     desk
 }
 
@@ -13,7 +17,12 @@ fn black_box() -> Desk {
 fn the_benchmark_is_solved_through_another_process() {
     let desk = black_box();
     assert_near(
-        &numbers(&desk.run("check m.plant --json --simulator ./simulator").exits(0).json()["dT"]),
+        &numbers(
+            &desk
+                .run("check m.plant --json --simulator ./simulator")
+                .exits(0)
+                .json()["dT"],
+        ),
         &[1.0, 1.0, 0.0, 1.0],
         1e-8,
     );
@@ -21,16 +30,29 @@ fn the_benchmark_is_solved_through_another_process() {
     assert!(desk.benchmark_error() <= 1e-5);
     desk.run("verify k.json").exits(1).says("--simulator");
     desk.run("verify k.json --simulator ./simulator").exits(0);
-    desk.solve("--simulator ./simulator --method series").exits(1).says("--method poly");
+    desk.solve("--simulator ./simulator --method series")
+        .exits(1)
+        .says("--method poly");
 }
 
 #[test]
 fn a_polynomial_is_fitted_through_it_and_stays_clear_of_nan() {
     let desk = black_box();
     desk.write("m.plant", desk.read("m.plant").replace("-0.495", "-0.7"));
-    let result = desk.solve("--simulator ./simulator --method poly").exits(3).says("undefined").json();
-    assert!((-0.5..-0.05).contains(&numbers(&result["box"])[0]), "{result}");
-    assert_near(&desk.run("eval k.json --at x1=-0.03,x2=-0.02").rows()[0][1..], &[0.95f64.ln(), -0.02], 1e-4);
+    let result = desk
+        .solve("--simulator ./simulator --method poly")
+        .exits(3)
+        .says("undefined")
+        .json();
+    assert!(
+        (-0.5..-0.05).contains(&numbers(&result["box"])[0]),
+        "{result}"
+    );
+    assert_near(
+        &desk.run("eval k.json --at x1=-0.03,x2=-0.02").rows()[0][1..],
+        &[0.95f64.ln(), -0.02],
+        1e-4,
+    );
 }
 
 #[test]
@@ -38,7 +60,10 @@ fn a_simulator_that_misbehaves_gets_an_error_and_is_ended() {
     let cases = [
         ("exit 7", "exited"),
         ("while read line; do echo hello; done", "printed words"),
-        ("while read line; do echo 1 2 3; done", "3 numbers for a plant of 2 states"),
+        (
+            "while read line; do echo 1 2 3; done",
+            "3 numbers for a plant of 2 states",
+        ),
         ("sleep 600 & echo $! > child; wait", "hangs"),
     ];
     for (script, message) in cases {
@@ -47,8 +72,11 @@ fn a_simulator_that_misbehaves_gets_an_error_and_is_ended() {
         desk.write("k.json", "old");
         desk.solve("--simulator 'sh s.sh'").exits(1).says(message);
         assert_eq!(desk.read("k.json"), "old");
-        let state = std::fs::read_to_string(format!("/proc/{}/status", desk.read("child").trim())).unwrap_or_default();
+        let state = std::fs::read_to_string(format!("/proc/{}/status", desk.read("child").trim()))
+            .unwrap_or_default();
         assert!(!state.contains("sleeping"), "{state}");
-        desk.solve("--simulator ./missing").exits(1).says("cannot start");
+        desk.solve("--simulator ./missing")
+            .exits(1)
+            .says("cannot start");
     }
 }

@@ -68,7 +68,14 @@ impl Encoder {
         self.masked(opcode, target, first, second, 0);
     }
 
-    fn masked(&mut self, Opcode(map, code): Opcode, target: u8, first: u8, second: Operand, mask: u8) {
+    fn masked(
+        &mut self,
+        Opcode(map, code): Opcode,
+        target: u8,
+        first: u8,
+        second: Operand,
+        mask: u8,
+    ) {
         let last = match second {
             Operand::Register(register) => register,
             Operand::Memory(Address(base, _)) => base as u8,
@@ -79,11 +86,17 @@ impl Encoder {
         let source = (!first & 15) << 3 | 0b101;
         if self.avx512 {
             let length_and_mask = 0x40 | inverted(first, 4) << 3 | mask;
-            self.bytes.extend([0x62, extension | inverted(target, 4) << 4 | map, 0x80 | source, length_and_mask]);
+            self.bytes.extend([
+                0x62,
+                extension | inverted(target, 4) << 4 | map,
+                0x80 | source,
+                length_and_mask,
+            ]);
         } else if map == 1 && last < 8 {
             self.bytes.extend([0xc5, extension & 0x80 | source]);
         } else {
-            self.bytes.extend([0xc4, extension | map, u8::from(map == 2) << 7 | source]);
+            self.bytes
+                .extend([0xc4, extension | map, u8::from(map == 2) << 7 | source]);
         }
         self.bytes.push(code);
         match second {
@@ -98,13 +111,23 @@ impl Encoder {
     }
 
     pub fn shift(&mut self, left: bool, target: u8, source: u8, count: u8) {
-        self.vector(SHIFT, if left { 6 } else { 2 }, target, Operand::Register(source));
+        self.vector(
+            SHIFT,
+            if left { 6 } else { 2 },
+            target,
+            Operand::Register(source),
+        );
         self.bytes.push(count);
     }
 
     /// Sets the mask that [`Self::blend`] reads.
     pub fn compare(&mut self, predicate: u8, first: u8, second: Operand) {
-        self.vector(COMPARE, if self.avx512 { 1 } else { AVX2_MASK }, first, second);
+        self.vector(
+            COMPARE,
+            if self.avx512 { 1 } else { AVX2_MASK },
+            first,
+            second,
+        );
         self.bytes.push(predicate);
     }
 
@@ -118,7 +141,14 @@ impl Encoder {
     }
 
     /// Calls `helper(function, a, b or null, result, lanes)`. No vector register survives.
-    pub fn call(&mut self, helper: usize, function: usize, a: Address, b: Option<Address>, result: Address) {
+    pub fn call(
+        &mut self,
+        helper: usize,
+        function: usize,
+        a: Address,
+        b: Option<Address>,
+        result: Address,
+    ) {
         const VZEROUPPER_XOR_EDX: [u8; 5] = [0xc5, 0xf8, 0x77, 0x31, 0xd2];
         self.bytes.extend(VZEROUPPER_XOR_EDX);
         // lea rsi, rdx and rcx.
@@ -129,10 +159,13 @@ impl Encoder {
             }
         }
         // mov rdi, r8 and rax, then call rax.
-        for (opcode, value) in
-            [([0x48, 0xbf], function), ([0x49, 0xb8], self.vector_bytes() / 8), ([0x48, 0xb8], helper)]
-        {
-            self.bytes.extend(opcode.into_iter().chain((value as u64).to_le_bytes()));
+        for (opcode, value) in [
+            ([0x48, 0xbf], function),
+            ([0x49, 0xb8], self.vector_bytes() / 8),
+            ([0x48, 0xb8], helper),
+        ] {
+            self.bytes
+                .extend(opcode.into_iter().chain((value as u64).to_le_bytes()));
         }
         self.bytes.extend([0xff, 0xd0]);
     }
@@ -140,9 +173,14 @@ impl Encoder {
     /// Starts a System V function that loops `rounds` times, and returns where its body begins.
     pub fn begin(&mut self, rounds: u8) -> usize {
         // push rbx, rbp, r12 to r15, and rax to align the stack.
-        self.bytes.extend([0x53, 0x55, 0x41, 0x54, 0x41, 0x55, 0x41, 0x56, 0x41, 0x57, 0x50]);
+        self.bytes.extend([
+            0x53, 0x55, 0x41, 0x54, 0x41, 0x55, 0x41, 0x56, 0x41, 0x57, 0x50,
+        ]);
         // mov rbx, rdi; rbp, rsi; r13, rdx; r14, rcx; r15, r8.
-        self.bytes.extend([0x48, 0x89, 0xfb, 0x48, 0x89, 0xf5, 0x49, 0x89, 0xd5, 0x49, 0x89, 0xce, 0x4d, 0x89, 0xc7]);
+        self.bytes.extend([
+            0x48, 0x89, 0xfb, 0x48, 0x89, 0xf5, 0x49, 0x89, 0xd5, 0x49, 0x89, 0xce, 0x4d, 0x89,
+            0xc7,
+        ]);
         // mov r12d, rounds.
         self.bytes.extend([0x41, 0xbc, rounds, 0, 0, 0]);
         self.bytes.len()
@@ -151,14 +189,19 @@ impl Encoder {
     /// Moves on by `stride` bytes of lanes, repeats from `body`, and returns.
     pub fn end(&mut self, body: usize, stride: usize) {
         for base in [Base::Inputs, Base::Outputs, Base::Angle] {
-            self.bytes.extend([0x48 | base as u8 >> 3, 0x81, 0xc0 | base as u8 & 7]);
+            self.bytes
+                .extend([0x48 | base as u8 >> 3, 0x81, 0xc0 | base as u8 & 7]);
             self.bytes.extend((stride as u32).to_le_bytes());
         }
         // dec r12d; jnz body.
         self.bytes.extend([0x41, 0xff, 0xcc, 0x0f, 0x85]);
-        self.bytes.extend((body as i32 - self.bytes.len() as i32 - 4).to_le_bytes());
+        self.bytes
+            .extend((body as i32 - self.bytes.len() as i32 - 4).to_le_bytes());
         // vzeroupper; the pops; ret.
-        self.bytes.extend([0xc5, 0xf8, 0x77, 0x58, 0x41, 0x5f, 0x41, 0x5e, 0x41, 0x5d, 0x41, 0x5c, 0x5d, 0x5b, 0xc3]);
+        self.bytes.extend([
+            0xc5, 0xf8, 0x77, 0x58, 0x41, 0x5f, 0x41, 0x5e, 0x41, 0x5d, 0x41, 0x5c, 0x5d, 0x5b,
+            0xc3,
+        ]);
     }
 }
 
@@ -169,13 +212,28 @@ mod tests {
     /// The conformance suite runs AVX-512 only where the CPU has it. These bytes, from GNU as, hold anywhere.
     #[test]
     fn avx512_instructions_match_an_assembler() {
-        let mut encoder = Encoder { bytes: Vec::new(), avx512: true };
+        let mut encoder = Encoder {
+            bytes: Vec::new(),
+            avx512: true,
+        };
         encoder.vector(ADD, 17, 9, Operand::Register(26));
-        encoder.vector(FMA_231, 3, 20, Operand::Memory(Address(Base::Scratch, 0x1c0)));
+        encoder.vector(
+            FMA_231,
+            3,
+            20,
+            Operand::Memory(Address(Base::Scratch, 0x1c0)),
+        );
         encoder.compare(2, 30, Operand::Register(8));
         encoder.blend(24, 5, Operand::Memory(Address(Base::Inputs, 0x40)));
         encoder.shift(true, 19, 12, 52);
-        let found: String = encoder.bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-        assert_eq!(found, "6281b54858ca62d2dd40b89ec001000062d18d40c2c8026262d54965834000000062d1e54073f434");
+        let found: String = encoder
+            .bytes
+            .iter()
+            .map(|byte| format!("{byte:02x}"))
+            .collect();
+        assert_eq!(
+            found,
+            "6281b54858ca62d2dd40b89ec001000062d18d40c2c8026262d54965834000000062d1e54073f434"
+        );
     }
 }

@@ -22,7 +22,10 @@ pub struct Assembled {
 
 /// `helper` is the address of the function that applies a library function lane by lane.
 pub fn assemble(program: &Program, avx512: bool, helper: usize) -> Assembled {
-    let encoder = Encoder { bytes: Vec::new(), avx512 };
+    let encoder = Encoder {
+        bytes: Vec::new(),
+        avx512,
+    };
     let vector = encoder.vector_bytes();
     // A short program waits on its own results, so copies of it for other lanes are woven in to fill the gaps.
     let copies = if program.ops.len() < 800 { 2 } else { 1 };
@@ -30,17 +33,30 @@ pub fn assemble(program: &Program, avx512: bool, helper: usize) -> Assembled {
     let (mut homes, mut constants) = (vec![None; program.ops.len() * copies], Vec::new());
     let mut stores: Vec<(Value, Address)> = Vec::new();
     let is_constant = |value: Value| matches!(program.ops[value as usize], Op::Const(_));
-    let copy_of =
-        |value: Value, copy: usize| value * copies as Value + if is_constant(value) { 0 } else { copy as Value };
+    let copy_of = |value: Value, copy: usize| {
+        value * copies as Value + if is_constant(value) { 0 } else { copy as Value }
+    };
     for copy in 0..copies {
-        let outputs = program.outputs.iter().enumerate().map(|(index, &value)| (value, Base::Outputs, index));
+        let outputs = program
+            .outputs
+            .iter()
+            .enumerate()
+            .map(|(index, &value)| (value, Base::Outputs, index));
         let results = outputs.chain(program.largest_angle.map(|value| (value, Base::Angle, 0)));
-        stores
-            .extend(results.map(|(value, base, row)| (copy_of(value, copy), Address(base, row * ROW + copy * vector))));
+        stores.extend(results.map(|(value, base, row)| {
+            (
+                copy_of(value, copy),
+                Address(base, row * ROW + copy * vector),
+            )
+        }));
     }
     stores.sort_by_key(|&(value, _)| std::cmp::Reverse(value));
     for (index, op) in program.ops.iter().enumerate() {
-        for copy in 0..if is_constant(index as Value) { 1 } else { copies } {
+        for copy in 0..if is_constant(index as Value) {
+            1
+        } else {
+            copies
+        } {
             let value = copy_of(index as Value, copy);
             match *op {
                 Op::Const(bits) => {
@@ -48,9 +64,13 @@ pub fn assemble(program: &Program, avx512: bool, helper: usize) -> Assembled {
                     constants.resize(constants.len() + vector / 8, f64::from_bits(bits));
                 }
                 Op::Input(row) => {
-                    homes[value as usize] = Some(Address(Base::Inputs, row as usize * ROW + copy * vector))
+                    homes[value as usize] =
+                        Some(Address(Base::Inputs, row as usize * ROW + copy * vector))
                 }
-                _ => steps.push(Step::Compute(value, op.map(|operand| copy_of(operand, copy)))),
+                _ => steps.push(Step::Compute(
+                    value,
+                    op.map(|operand| copy_of(operand, copy)),
+                )),
             }
             while let Some((_, address)) = stores.pop_if(|(stored, _)| *stored == value) {
                 steps.push(Step::Store(value, address));
@@ -123,19 +143,23 @@ impl Machine {
             for (after, &operand) in uses_after[index].iter_mut().zip(step.operands()) {
                 *after = self.next_use[operand as usize];
             }
-            step.operands().iter().for_each(|&operand| self.next_use[operand as usize] = index as u32);
+            step.operands()
+                .iter()
+                .for_each(|&operand| self.next_use[operand as usize] = index as u32);
         }
         for (step, after) in steps.iter().zip(uses_after) {
             self.pinned = 0;
             for (&operand, after) in step.operands().iter().zip(after) {
                 self.next_use[operand as usize] = after;
-                self.pinned |= self.register_of[operand as usize].map_or(0, |register| 1 << register);
+                self.pinned |=
+                    self.register_of[operand as usize].map_or(0, |register| 1 << register);
             }
             match *step {
                 Step::Compute(value, op) => self.compute(value, op),
                 Step::Store(value, address) => {
                     let register = self.in_register(value);
-                    self.encoder.vector(encode::STORE, register, 0, Operand::Memory(address));
+                    self.encoder
+                        .vector(encode::STORE, register, 0, Operand::Memory(address));
                     self.homes[value as usize].get_or_insert(address);
                 }
             }
@@ -157,7 +181,15 @@ impl Machine {
                     Plain::IntAdd => encode::INT_ADD,
                 };
                 let ordered = matches!(plain, Plain::Sub | Plain::Div);
-                self.binary(opcode, value, if ordered { [a, b] } else { self.register_first([a, b]) });
+                self.binary(
+                    opcode,
+                    value,
+                    if ordered {
+                        [a, b]
+                    } else {
+                        self.register_first([a, b])
+                    },
+                );
             }
             // These two return their second operand on a tie or a NaN, as the choice does.
             Op::Choose(Test::Less, [a, b, then, otherwise]) if [a, b] == [then, otherwise] => {
@@ -182,22 +214,31 @@ impl Machine {
             }
             Op::Sqrt(a) => {
                 let (source, target) = (self.in_register(a), self.target(value, &[a]));
-                self.encoder.vector(encode::SQRT, target, 0, Operand::Register(source));
+                self.encoder
+                    .vector(encode::SQRT, target, 0, Operand::Register(source));
             }
             Op::ShiftLeft(a, count) | Op::ShiftRight(a, count) => {
                 let (source, target) = (self.in_register(a), self.target(value, &[a]));
-                self.encoder.shift(matches!(op, Op::ShiftLeft(..)), target, source, count);
+                self.encoder
+                    .shift(matches!(op, Op::ShiftLeft(..)), target, source, count);
             }
             Op::Fma(values) => self.fma(value, values),
             Op::Unary(function, a) => self.call(value, function.pointer() as usize, a, None),
-            Op::Binary(function, [a, b]) => self.call(value, binary_pointer(function) as usize, a, Some(b)),
+            Op::Binary(function, [a, b]) => {
+                self.call(value, binary_pointer(function) as usize, a, Some(b))
+            }
             Op::Const(_) | Op::Input(_) => {}
         }
     }
 
     /// Only the second operand may come from memory.
     fn register_first(&self, [a, b]: [Value; 2]) -> [Value; 2] {
-        let rank = |value: Value| (self.register_of[value as usize].is_none(), self.next_use[value as usize]);
+        let rank = |value: Value| {
+            (
+                self.register_of[value as usize].is_none(),
+                self.next_use[value as usize],
+            )
+        };
         if rank(b) < rank(a) { [b, a] } else { [a, b] }
     }
 
@@ -209,7 +250,9 @@ impl Machine {
 
     /// The instruction overwrites one of its operands, so it takes one that is not needed again, or else a copy.
     fn fma(&mut self, value: Value, [a, b, c]: [Value; 3]) {
-        let spare = |it: Value| self.register_of[it as usize].filter(|_| self.next_use[it as usize] == NEVER);
+        let spare = |it: Value| {
+            self.register_of[it as usize].filter(|_| self.next_use[it as usize] == NEVER)
+        };
         let (opcode, target, [first, second]) = match (spare(a), spare(b), spare(c)) {
             (_, _, Some(target)) => (encode::FMA_231, Some(target), self.register_first([a, b])),
             (Some(target), ..) => (encode::FMA_213, Some(target), [b, c]),
@@ -230,14 +273,22 @@ impl Machine {
         (0..self.encoder.registers()).for_each(|register| self.spill(register));
         let result = self.slot();
         if let Some(a) = self.homes[a as usize] {
-            self.encoder.call(self.helper, function, a, b.and_then(|b| self.homes[b as usize]), result);
+            self.encoder.call(
+                self.helper,
+                function,
+                a,
+                b.and_then(|b| self.homes[b as usize]),
+                result,
+            );
         }
         (self.homes[value as usize], self.compared) = (Some(result), None);
     }
 
     fn operand(&self, value: Value) -> Operand {
         let register = self.register_of[value as usize].map(Operand::Register);
-        register.or(self.homes[value as usize].map(Operand::Memory)).expect("a value is in a register or at home")
+        register
+            .or(self.homes[value as usize].map(Operand::Memory))
+            .expect("a value is in a register or at home")
     }
 
     fn in_register(&mut self, value: Value) -> u8 {
@@ -252,9 +303,13 @@ impl Machine {
 
     /// A register for the result of one instruction. It may be that of an operand, which is read first.
     fn target(&mut self, value: Value, operands: &[Value]) -> u8 {
-        let finished = operands.iter().filter(|&&operand| self.next_use[operand as usize] == NEVER);
-        let register =
-            finished.filter_map(|&operand| self.register_of[operand as usize]).next().unwrap_or_else(|| self.vacate());
+        let finished = operands
+            .iter()
+            .filter(|&&operand| self.next_use[operand as usize] == NEVER);
+        let register = finished
+            .filter_map(|&operand| self.register_of[operand as usize])
+            .next()
+            .unwrap_or_else(|| self.vacate());
         self.assign(register, value);
         register
     }
@@ -267,20 +322,29 @@ impl Machine {
     }
 
     fn vacate(&mut self) -> u8 {
-        let idle_for =
-            |register: &u8| self.holders[usize::from(*register)].map_or(NEVER, |value| self.next_use[value as usize]);
-        let candidates = (0..self.encoder.registers()).rev().filter(|register| self.pinned >> register & 1 == 0);
-        let register = candidates.max_by_key(idle_for).expect("a step pins at most four registers");
+        let idle_for = |register: &u8| {
+            self.holders[usize::from(*register)]
+                .map_or(NEVER, |value| self.next_use[value as usize])
+        };
+        let candidates = (0..self.encoder.registers())
+            .rev()
+            .filter(|register| self.pinned >> register & 1 == 0);
+        let register = candidates
+            .max_by_key(idle_for)
+            .expect("a step pins at most four registers");
         self.spill(register);
         register
     }
 
     fn spill(&mut self, register: u8) {
-        let Some(value) = self.holders[usize::from(register)].take() else { return };
+        let Some(value) = self.holders[usize::from(register)].take() else {
+            return;
+        };
         self.register_of[value as usize] = None;
         if self.homes[value as usize].is_none() {
             let slot = self.slot();
-            self.encoder.vector(encode::STORE, register, 0, Operand::Memory(slot));
+            self.encoder
+                .vector(encode::STORE, register, 0, Operand::Memory(slot));
             self.homes[value as usize] = Some(slot);
         }
     }
@@ -288,17 +352,27 @@ impl Machine {
     fn slot(&mut self) -> Address {
         self.free_slots.pop().unwrap_or_else(|| {
             self.scratch_bytes += self.encoder.vector_bytes();
-            Address(Base::Scratch, self.scratch_bytes - self.encoder.vector_bytes())
+            Address(
+                Base::Scratch,
+                self.scratch_bytes - self.encoder.vector_bytes(),
+            )
         })
     }
 
     /// Frees the registers and slots of those values that are not used again.
     fn release(&mut self, values: &[Value]) {
-        for &value in values.iter().filter(|&&value| self.next_use[value as usize] == NEVER) {
+        for &value in values
+            .iter()
+            .filter(|&&value| self.next_use[value as usize] == NEVER)
+        {
             if let Some(register) = self.register_of[value as usize].take() {
                 self.holders[usize::from(register)] = None;
             }
-            self.free_slots.extend(self.homes[value as usize].take().filter(|home| home.0 == Base::Scratch));
+            self.free_slots.extend(
+                self.homes[value as usize]
+                    .take()
+                    .filter(|home| home.0 == Base::Scratch),
+            );
         }
     }
 }
