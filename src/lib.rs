@@ -24,6 +24,7 @@ mod cli;
 mod commands;
 mod controller;
 mod design;
+mod diagram;
 mod error;
 mod export;
 mod expr;
@@ -42,7 +43,7 @@ mod wording;
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 pub use controller::{Controller, Round};
-pub use error::{Error, ErrorKind};
+pub use error::{Error, ErrorKind, Label, Problem};
 pub use lang::Model;
 pub use solve::{Method, Optimizer, Recipe, Solution, SolveOptions, solve};
 

@@ -14,7 +14,8 @@ use crate::plant::Sampled;
 use crate::points::Subject;
 use crate::wording;
 
-#[derive(Debug, Clone, Copy, PartialEq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub enum Language {
     /// C99: NAME.c and NAME.h
     C,

@@ -25,7 +25,7 @@ pub trait Dynamics: Send + Sync {
     fn step(&self, point: &[Lanes], next: &mut [Lanes]);
 
     /// The next state, then its slopes by the inputs, row by row.
-    fn step_with_input_slopes(&self, point: &[Lanes], results: &mut [Lanes]);
+    fn step_with_input_jacobian(&self, point: &[Lanes], results: &mut [Lanes]);
 
     /// A plant that has broken down answers NaN from then on. This tells why.
     fn health(&self) -> Result<()> {

@@ -108,7 +108,7 @@ impl Dynamics for Compiled {
         self.step.run(point, next);
     }
 
-    fn step_with_input_slopes(&self, point: &[Lanes], results: &mut [Lanes]) {
+    fn step_with_input_jacobian(&self, point: &[Lanes], results: &mut [Lanes]) {
         match self
             .slopes
             .get_or_init(|| Batch::new(self.slopes_tape.clone(), self.vectors))

@@ -155,7 +155,7 @@ impl Dynamics for Simulator {
         }
     }
 
-    fn step_with_input_slopes(&self, point: &[Lanes], results: &mut [Lanes]) {
+    fn step_with_input_jacobian(&self, point: &[Lanes], results: &mut [Lanes]) {
         let steps: Vec<(usize, f64)> = (self.states..point.len())
             .map(|at| (at, differences::STEP * self.scales[at]))
             .collect();

@@ -9,7 +9,8 @@ use crate::error::{Result, fault};
 use crate::limits;
 
 /// How T is found.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Method {
     /// A physics-informed network
@@ -22,7 +23,8 @@ pub enum Method {
 }
 
 /// How a network is set up and trained.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Recipe {
     /// An anchored tanh network, trained along orbits
@@ -33,7 +35,8 @@ pub enum Recipe {
 }
 
 /// What minimizes the loss.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Optimizer {
     /// Levenberg-Marquardt with geodesic acceleration

@@ -276,7 +276,7 @@ impl Worker {
         match linearize {
             Some(_) => task
                 .training_plant
-                .step_with_input_slopes(&self.point, &mut self.stepped),
+                .step_with_input_jacobian(&self.point, &mut self.stepped),
             None => task
                 .training_plant
                 .step(&self.point, &mut self.stepped[..n]),
