@@ -9,6 +9,7 @@ mod methods;
 mod plants;
 mod repl;
 mod simulator;
+mod snapshots;
 
 use std::io::Write;
 use std::path::PathBuf;
