@@ -241,6 +241,7 @@ pub fn verify(
     } else {
         controller.region()
     };
+    console.warn(rig.plant.coarse_step_warning());
     let verification = controller.verify(&*rig.dynamics, region, &console.stop)?;
     if *region != controller.law.region {
         console.warn(["the starts are from the box that this controller reached, which is smaller than the model's; --whole-box tries that"]);

@@ -5,8 +5,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::error::GraphError;
 use super::{Binary, Unary, select};
-use crate::error::{Result, Span, fault};
+use crate::error::{Result, Span};
 use crate::limits;
 
 /// A node of a [`Graph`]. Its operands always have smaller indices, so index order is evaluation order.
@@ -208,6 +209,16 @@ impl Graph {
         order
     }
 
+    /// How often each node is an operand of one of `nodes`, or is one of `roots`.
+    pub fn count_uses(&self, nodes: &[Expr], roots: &[Expr]) -> FxHashMap<Expr, usize> {
+        let operands = nodes.iter().flat_map(|&expr| self.node(expr).operands());
+        let mut uses = FxHashMap::default();
+        for used in operands.chain(roots.iter().copied()) {
+            *uses.entry(used).or_default() += 1;
+        }
+        uses
+    }
+
     /// `roots` with variable `first + k` replaced by `replacements[k]`.
     pub fn substitute(
         &mut self,
@@ -241,9 +252,7 @@ impl Graph {
         if self.nodes.len() <= limits::GRAPH_NODES && self.work <= limits::GRAPH_WORK {
             return Ok(());
         }
-        Err(fault!(Limit, "the model expands past the limit of {} operations", limits::GRAPH_NODES)
-            .at(self.origin, "while expanding this")
-            .advise("each function call, substep and derivative adds a copy of what it uses; use fewer of them"))
+        Err(GraphError::TooLarge { span: self.origin }.into())
     }
 
     fn negated(&self, expr: Expr) -> Option<Expr> {

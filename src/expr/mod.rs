@@ -3,8 +3,12 @@
 //! It knows nothing of plants or of the language's syntax. No walk of it recurses.
 
 mod derivative;
+mod error;
+mod gradient;
 mod graph;
+mod hazards;
 mod ops;
+mod partials;
 mod print;
 
 pub use graph::{Expr, Graph, Node};

@@ -70,6 +70,12 @@ impl Unary {
             other => other.name(),
         }
     }
+
+    /// Whether the value at `x` is infinite only because it is too large for a float. A pole is no overflow.
+    pub fn overflows_at(self, x: f64) -> bool {
+        matches!(self, Self::Exp | Self::Expm1 | Self::Sinh | Self::Cosh)
+            && self.apply(x).is_infinite()
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

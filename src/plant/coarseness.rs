@@ -1,6 +1,8 @@
-//! Notices an RK4 step that is too coarse for the plant.
+//! Notices an RK4 step that is too coarse for the plant: at the equilibrium, near it, or at the corners of the box.
 
-use super::OperatingPoint;
+use nalgebra::DMatrix;
+
+use super::runge_kutta::{integrate_numbers, step_jacobian};
 use crate::kernel::Tape;
 use crate::lang::Model;
 use crate::{limits, wording};
@@ -8,63 +10,56 @@ use crate::{limits, wording};
 /// The error of one period, in half-widths, above which the step is called too coarse.
 const TOLERATED: f64 = 1e-3;
 /// Operations that the search for enough substeps may spend on one attempt.
-const WORK: usize = 100_000_000;
+const WORK: usize = 300_000_000;
+/// The starts are random corners of the box, and of copies of it that are shrunk toward the equilibrium.
+const CORNERS: usize = 8;
+const INNER_BOX_SCALES: [f64; 4] = [0.3, 0.1, 0.03, 0.01];
+const INNER_CORNERS: usize = 4;
+/// A state that has no box is tried this fraction of its scale from the equilibrium.
+const REACH_WITHOUT_BOX: f64 = 0.1;
+
+/// Where the step is tried.
+pub struct Neighbourhood<'a> {
+    /// The equilibrium: states, then inputs.
+    pub point: &'a [f64],
+    pub ranges: &'a [Option<[f64; 2]>],
+    pub scales: &'a [f64],
+    /// The Jacobian of the rates at the equilibrium.
+    pub rate_jacobian: &'a DMatrix<f64>,
+}
 
 /// A warning that says how many substeps would do, if the model has too few.
-pub fn warning(model: &Model, point: &OperatingPoint) -> Option<String> {
+pub fn warning(model: &Model, around: &Neighbourhood) -> Option<String> {
     let sample = model.sample.filter(|_| model.equations.continuous)?;
-    let rates = Tape::new(
-        &model.scope.graph,
-        model.variables.len(),
-        &model.right_sides().ok()?,
-    );
-    let mut random = fastrand::Rng::with_seed(0);
-    let starts: Vec<Vec<f64>> = (0..8)
-        .map(|_| {
-            let ends = point.ranges.iter().zip(&point.x).zip(&point.scales);
-            let state = ends.map(|((range, &x), scale)| {
-                range.unwrap_or([x - 0.1 * scale, x + 0.1 * scale])[random.usize(..2)]
-            });
-            state.chain(point.u.iter().copied()).collect()
-        })
-        .collect();
-    let advance = |substeps: usize| -> Vec<f64> {
-        starts
-            .iter()
-            .flat_map(|start| integrate(&rates, start, sample.period, substeps))
-            .collect()
+    let trial = Trial {
+        rates: Tape::new(
+            &model.scope.graph,
+            around.point.len(),
+            &model.right_sides().ok()?,
+        ),
+        period: sample.period,
+        starts: around.starts(),
+        around,
     };
-    let error_of = |substeps: usize| {
-        let changes = advance(substeps)
-            .into_iter()
-            .zip(advance(2 * substeps))
-            .zip(point.scales[..point.x.len()].iter().cycle());
-        // Where the finer run is undefined too, the plant is at fault, unless it is a blow-up of both.
-        let errors = changes
-            .filter(|((_, fine), _)| !fine.is_nan())
-            .map(|((coarse, fine), scale)| (coarse - fine).abs() / scale);
-        errors
-            .map(|error| if error.is_nan() { f64::INFINITY } else { error })
-            .reduce(f64::max)
-            .unwrap_or(f64::INFINITY)
-    };
-    let error = error_of(sample.substeps);
-    if error <= TOLERATED {
+    let in_box = trial.error_in_box(sample.substeps);
+    let at_rest = trial.error_at_equilibrium(sample.substeps);
+    let finding = if in_box > TOLERATED {
+        format!(
+            "over one period its error is {} half-widths",
+            wording::magnitude(in_box)
+        )
+    } else if at_rest > TOLERATED {
+        format!(
+            "at the equilibrium, the error of J is {}",
+            wording::magnitude(at_rest)
+        )
+    } else {
         return None;
-    }
-    let most = limits::SUBSTEPS.min(WORK / (100 * rates.nodes.len()));
-    let candidates = std::iter::successors(Some(sample.substeps + 1), |&count| {
-        Some(count + count.div_ceil(4))
-    });
-    let advice = match candidates
-        .take_while(|&count| count <= most)
-        .find(|&count| error_of(count) <= TOLERATED)
-    {
+    };
+    let advice = match trial.enough_substeps(sample.substeps) {
         Some(count) => {
-            format!(
-                "{count} substeps would do: `sample {} substeps {count}`",
-                wording::exact(sample.period)
-            )
+            let period = wording::exact(sample.period);
+            format!("{count} substeps would do: `sample {period} substeps {count}`")
         }
         None => {
             "more substeps did not help: shorten the period, or look for a singularity in the box"
@@ -72,22 +67,100 @@ pub fn warning(model: &Model, point: &OperatingPoint) -> Option<String> {
         }
     };
     Some(format!(
-        "the RK4 step is too coarse for this plant: over one period its error is {} half-widths; {advice}",
-        wording::magnitude(error)
+        "the RK4 step is too coarse for this plant: {finding}; {advice}"
     ))
 }
 
-fn integrate(rates: &Tape, start: &[f64], period: f64, substeps: usize) -> Vec<f64> {
-    let (mut point, length) = (start.to_vec(), period / substeps as f64);
-    for _ in 0..substeps {
-        let (base, mut probe) = (point.clone(), point.clone());
-        for (weight, share) in [(1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)] {
-            for (state, rate) in rates.evaluate(&probe).into_iter().enumerate() {
-                point[state] += weight * length / 6.0 * rate;
-                probe[state] = base[state] + share * length * rate;
+impl Neighbourhood<'_> {
+    fn states(&self) -> usize {
+        self.rate_jacobian.nrows()
+    }
+
+    fn range(&self, state: usize) -> [f64; 2] {
+        let reach = REACH_WITHOUT_BOX * self.scales[state];
+        self.ranges[state].unwrap_or([self.point[state] - reach, self.point[state] + reach])
+    }
+
+    fn starts(&self) -> Vec<Vec<f64>> {
+        let mut random = fastrand::Rng::with_seed(0);
+        let mut corner = |box_scale: f64| -> Vec<f64> {
+            let coordinate = |state: usize| {
+                let end = self.range(state)[random.usize(..2)];
+                box_scale * end + (1.0 - box_scale) * self.point[state]
+            };
+            (0..self.states()).map(coordinate).collect()
+        };
+        let box_scales = [vec![1.0; CORNERS], INNER_BOX_SCALES.repeat(INNER_CORNERS)].concat();
+        box_scales.into_iter().map(&mut corner).collect()
+    }
+}
+
+/// Estimates the error of a step by comparing it with a finer one.
+struct Trial<'a> {
+    rates: Tape,
+    period: f64,
+    starts: Vec<Vec<f64>>,
+    around: &'a Neighbourhood<'a>,
+}
+
+impl Trial<'_> {
+    fn enough_substeps(&self, too_few: usize) -> Option<usize> {
+        // Each start takes four evaluations a substep, once coarsely and once twice as finely.
+        let work_per_substep = 12 * self.starts.len() * self.rates.nodes.len();
+        let most = limits::SUBSTEPS.min(WORK / work_per_substep);
+        std::iter::successors(Some(too_few + 1), |&count| Some(count + count.div_ceil(4)))
+            .take_while(|&count| count <= most)
+            .find(|&count| {
+                self.error_in_box(count) <= TOLERATED
+                    && self.error_at_equilibrium(count) <= TOLERATED
+            })
+    }
+
+    fn step(&self, start: &[f64], substeps: usize) -> Vec<f64> {
+        let inputs = &self.around.point[start.len()..];
+        let rates = |state: &[f64]| self.rates.evaluate(&[state, inputs].concat());
+        integrate_numbers(rates, start, self.period, substeps)
+    }
+
+    /// The largest error from the starts, in half-widths.
+    fn error_in_box(&self, substeps: usize) -> f64 {
+        let mut errors = Vec::new();
+        for start in &self.starts {
+            let coarse = self.step(start, substeps);
+            let fine = self.step(start, 2 * substeps);
+            // Where the finer run is undefined too, the plant is at fault, and not the step.
+            for state in (0..start.len()).filter(|&state| !fine[state].is_nan()) {
+                errors.push((coarse[state] - fine[state]).abs() / self.around.scales[state]);
             }
         }
+        largest(errors)
     }
-    point.truncate(rates.outputs.len());
-    point
+
+    /// The largest error of an entry of J, in half-widths of the next state over the box of the present one.
+    fn error_at_equilibrium(&self, substeps: usize) -> f64 {
+        let around = self.around;
+        let coarse = step_jacobian(around.rate_jacobian, self.period, substeps);
+        let mut errors = Vec::new();
+        // An unstable step may happen to agree with one finer step, but not with two.
+        for refinement in [2, 3] {
+            let fine = step_jacobian(around.rate_jacobian, self.period, refinement * substeps);
+            for column in 0..around.states() {
+                let [low, high] = around.range(column);
+                for row in 0..around.states() {
+                    let error = (coarse[(row, column)] - fine[(row, column)]).abs();
+                    errors.push(error * (high - low) / 2.0 / around.scales[row]);
+                }
+            }
+        }
+        largest(errors)
+    }
+}
+
+/// Infinite if one error is NaN, or if every run blew up and left none.
+fn largest(errors: Vec<f64>) -> f64 {
+    errors
+        .into_iter()
+        .map(|error| if error.is_nan() { f64::INFINITY } else { error })
+        .reduce(f64::max)
+        .unwrap_or(f64::INFINITY)
 }

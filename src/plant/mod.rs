@@ -1,18 +1,27 @@
-//! A sampled plant, compiled or black-box, behind one trait; its equilibrium, and its slopes there.
+//! A sampled plant, compiled or black-box, behind one trait; its equilibrium, and its Jacobian there.
 //!
 //! It knows nothing of designs or controllers.
 
+mod bounds;
 mod coarseness;
 mod differences;
+mod equations;
 mod equilibrium;
+mod error;
 mod operating_point;
+mod roots;
+mod runge_kutta;
 mod sampled;
 mod simulator;
+mod singularities;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 pub use operating_point::OperatingPoint;
+use sampled::Compiled;
 pub use sampled::Sampled;
 use simulator::Simulator;
 
@@ -24,7 +33,7 @@ use crate::lang::Model;
 pub trait Dynamics: Send + Sync {
     fn step(&self, point: &[Lanes], next: &mut [Lanes]);
 
-    /// The next state, then its slopes by the inputs, row by row.
+    /// The next state, then its Jacobian by the inputs, row by row.
     fn step_with_input_jacobian(&self, point: &[Lanes], results: &mut [Lanes]);
 
     /// A plant that has broken down answers NaN from then on. This tells why.
@@ -40,7 +49,7 @@ pub struct Plant {
 }
 
 enum Source {
-    Equations(Sampled),
+    Equations(Arc<Sampled>),
     Simulator(Arc<Simulator>),
 }
 
@@ -51,7 +60,7 @@ impl Plant {
             Some(command) => {
                 Source::Simulator(Arc::new(Simulator::start(command, model, stop.clone())?))
             }
-            None => Source::Equations(Sampled::new(model)?),
+            None => Source::Equations(Arc::new(Sampled::new(model)?)),
         };
         Ok(Self {
             model: model.clone(),
@@ -59,22 +68,19 @@ impl Plant {
         })
     }
 
+    /// The step as a graph, unless the plant is a black box.
     pub fn equations(&self) -> Option<&Sampled> {
-        if let Source::Equations(sampled) = &self.source {
-            Some(sampled)
-        } else {
-            None
+        match &self.source {
+            Source::Equations(sampled) => Some(sampled),
+            Source::Simulator(_) => None,
         }
     }
 
+    /// The step, ready to run. Equations are compiled for `vectors`.
     pub fn dynamics(&self, vectors: Vectors) -> Result<Arc<dyn Dynamics>> {
-        Ok(match &self.source {
-            Source::Equations(sampled) => Arc::new(
-                sampled
-                    .compile(vectors)
-                    .map_err(|error| self.model.locate(error))?,
-            ),
-            Source::Simulator(simulator) => simulator.clone(),
-        })
+        match &self.source {
+            Source::Equations(sampled) => Ok(Arc::new(Compiled::new(sampled.clone(), vectors)?)),
+            Source::Simulator(simulator) => Ok(simulator.clone()),
+        }
     }
 }

@@ -1,19 +1,32 @@
-//! The equilibrium with what is measured from it: the slopes, the box and the limits.
+//! The equilibrium with what is measured from it: the Jacobians, the box and the limits.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
-use super::{Dynamics, Plant, Source, coarseness, differences, equilibrium};
-use crate::error::{Result, Span, fault};
-use crate::kernel::Tape;
-use crate::lang::{Bounds, Model, Variable};
-use crate::taylor::{Algebra, expand};
+use super::coarseness::{self, Neighbourhood};
+use super::differences::BlackBox;
+use super::equations::{self, JacobianTape};
+use super::equilibrium::{self, Equilibrium};
+use super::error::PlantError;
+use super::simulator::Simulator;
+use super::{Dynamics, Plant, Sampled, Source, bounds, runge_kutta, singularities};
+use crate::error::{Error, Result, Span};
+use crate::lang::Model;
 use crate::wording;
+
+/// An entry of J or G above this counts as infinite. Products of such entries would overflow in the design.
+const LARGEST_DERIVATIVE: f64 = 1e100;
+/// The relative error of a simulator's Jacobian that is worth a warning.
+const NOTABLE_NOISE: f64 = 1e-6;
+/// The design's rank decisions assume no more noise than this, or they would find no rank at all.
+const LARGEST_NOISE: f64 = 1e-3;
 
 #[derive(Debug, Clone)]
 pub struct OperatingPoint {
     pub x: Vec<f64>,
     pub u: Vec<f64>,
+    /// The Jacobian of the next state by the state.
     pub j: DMatrix<f64>,
+    /// The Jacobian of the next state by the input.
     pub g: DMatrix<f64>,
     /// The relative error of `j` and `g`.
     pub noise: f64,
@@ -26,306 +39,228 @@ pub struct OperatingPoint {
     pub remark: Option<String>,
 }
 
-impl Variable {
-    pub fn half_width(&self) -> Option<f64> {
-        let half_width = match self.bounds {
-            Bounds::None => return None,
-            Bounds::Within(half_width) => half_width,
-            Bounds::Between([low, high]) => (high - low) / 2.0,
-        };
-        (half_width.is_finite() && half_width > 0.0).then_some(half_width)
-    }
-
-    pub fn scale(&self, value: f64) -> f64 {
-        self.half_width().unwrap_or(value.abs().max(1.0))
-    }
-
-    pub fn range(&self, center: f64) -> Option<[f64; 2]> {
-        match self.bounds {
-            Bounds::None => None,
-            Bounds::Within(half_width) => Some([center - half_width, center + half_width]),
-            Bounds::Between(range) => Some(range),
-        }
-    }
-}
-
-/// Splits what a tape of values and slopes gives at `point`.
-fn value_and_slopes(tape: &Tape, states: usize, point: &[f64]) -> (Vec<f64>, DMatrix<f64>) {
-    let results = tape.evaluate(point);
-    (
-        results[..states].to_vec(),
-        DMatrix::from_row_slice(states, point.len(), &results[states..]),
-    )
-}
-
 impl Plant {
     pub fn operating_point(&self) -> Result<OperatingPoint> {
-        let point = self.find_operating_point();
-        if let Source::Simulator(simulator) = &self.source {
-            simulator.health()?;
-        }
-        point.map_err(|error| self.model.locate(error))
-    }
-
-    fn find_equilibrium(&self) -> Result<equilibrium::Equilibrium> {
-        let (model, n) = (&self.model, self.model.state_count);
-        let as_drift = |is_map: bool, point: &[f64], (values, slopes): (Vec<f64>, DMatrix<f64>)| {
-            match is_map {
-                true => (
-                    DVector::from_fn(n, |row, _| values[row] - point[row]),
-                    slopes - DMatrix::identity(n, point.len()),
-                ),
-                false => (DVector::from_vec(values), slopes),
-            }
-        };
-        if let Source::Simulator(simulator) = &self.source {
-            let drift = |point: &[f64]| {
-                as_drift(
-                    true,
-                    point,
-                    differences::jacobian(simulator, point, differences::STEP),
-                )
-            };
-            return equilibrium::find(model, &drift, true, 1e-10)
-                .or_else(|_| equilibrium::find(model, &drift, true, 1e-4));
-        }
-        // The rates themselves, and not their RK4 step, which a long period gives false equilibria.
-        let (mut graph, mut roots, is_map) = (
-            model.scope.graph.clone(),
-            model.right_sides()?,
-            !model.equations.continuous,
-        );
-        roots.extend(graph.jacobian(&roots, &(0..model.variables.len()).collect::<Vec<_>>())?);
-        let tape = Tape::new(&graph, model.variables.len(), &roots);
-        equilibrium::find(
-            model,
-            &|point| as_drift(is_map, point, value_and_slopes(&tape, n, point)),
-            is_map,
-            1e-10,
-        )
-    }
-
-    fn find_operating_point(&self) -> Result<OperatingPoint> {
-        let (model, n, names) = (
-            &self.model,
-            self.model.state_count,
-            &self.model.scope.variables,
-        );
-        (0..names.len()).try_for_each(|index| check_bounds(model, index))?;
-        let equilibrium::Equilibrium { point, loose } = self.find_equilibrium()?;
-        let ranges = (0..names.len())
-            .map(|index| range_around(model, index, point[index]))
-            .collect::<Result<_>>()?;
-        let (slopes, noise) = match &self.source {
-            Source::Equations(sampled) => (
-                value_and_slopes(&sampled.jacobian_tape(0)?, n, &point).1,
-                f64::EPSILON,
-            ),
-            Source::Simulator(simulator) => differences::careful_jacobian(simulator, &point),
-        };
-        let kink = self.equations().and_then(|_| kink(model, &point));
-        if let Some(entry) = slopes
-            .iter()
-            .position(|slope| !slope.is_finite() || slope.abs() > 1e100)
-        {
-            let (state, variable) = (entry % n, entry / n);
-            return Err(fault!(
-                Design,
-                "the plant has no finite slope at its equilibrium, {}",
-                wording::point(names, &point)
-            )
-            .at(
-                kink.or(model.equations.right_sides[state].map(|(_, span)| span))
-                    .unwrap_or(model.variables[state].span),
-                format!("dnext({})/d{} is {:e}", names[state], names[variable], slopes[entry]),
-            )
-            .advise("hold the plant away from a root or a logarithm of zero; if it is stiff, add substeps"));
-        }
-        let mut found = OperatingPoint {
-            x: point[..n].to_vec(),
-            u: point[n..].to_vec(),
-            j: slopes.columns(0, n).into(),
-            g: slopes.columns(n, names.len() - n).into(),
-            noise: noise.min(1e-3),
-            ranges,
-            scales: model
-                .variables
-                .iter()
-                .zip(&point)
-                .map(|(variable, &value)| variable.scale(value))
-                .collect(),
-            warnings: Vec::new(),
-            remark: None,
-        };
-        if !loose.is_empty() {
-            let is_underdetermined = model
-                .variables
-                .iter()
-                .filter(|variable| !variable.held)
-                .count()
-                > n;
-            let text = format!(
-                "the equilibrium is not isolated{}: the nearest to the guesses is used; to choose, hold {} with `=`",
-                if is_underdetermined {
-                    ""
-                } else {
-                    ", or the plant is flat there"
-                },
-                loose
-                    .iter()
-                    .map(|&index| &*names[index])
-                    .collect::<Vec<_>>()
-                    .join(" or ")
-            );
-            let moved = model
-                .variables
-                .iter()
-                .zip(&point)
-                .any(|(variable, &value)| variable.value != value);
-            if moved {
-                found.warnings.push(text)
-            } else {
-                found.remark = Some(text)
+        let model = &self.model;
+        let locate = |error| model.locate(error);
+        let variables = 0..model.variables.len();
+        let bad_ranges = variables.filter_map(|index| bounds::check(model, index).err());
+        Error::gather(bad_ranges).map_err(locate)?;
+        match &self.source {
+            Source::Equations(sampled) => from_equations(model, sampled).map_err(locate),
+            Source::Simulator(simulator) => {
+                let point = from_simulator(model, simulator);
+                // A simulator that broke down answered NaN, which is the cause of any other error.
+                simulator.health()?;
+                point.map_err(locate)
             }
         }
-        found.warnings.extend(kink.map(|span| {
-            let text = model.text.get(span.range()).unwrap_or_default().split_whitespace().take(12).collect::<Vec<_>>().join(" ");
-            format!("`{text}` has a kink or a jump at the equilibrium, so no smooth T is exact, and a tight tolerance is out of reach")
-        }));
-        for (input, range) in found
-            .limits()
-            .iter()
-            .enumerate()
-            .filter(|(input, range)| range.contains(&found.u[*input]))
-        {
-            let side = if range[0] == found.u[input] {
-                "lower"
-            } else {
-                "raise"
+    }
+
+    /// The warning that the RK4 step is too coarse, for those who run the plant and need no operating point.
+    pub fn coarse_step_warning(&self) -> Option<String> {
+        let model = &self.model;
+        if self.equations().is_none() || !model.equations.continuous {
+            return None;
+        }
+        let right_sides = JacobianTape::of_right_sides(model).ok()?;
+        let point = equilibrium::of_equations(model, &right_sides).ok()?.point;
+        let examined = singularities::examine(model, &point, right_sides.at(&point)).ok()?;
+        coarse_step_warning(model, &point, &examined.jacobian)
+    }
+}
+
+fn from_equations(model: &Model, sampled: &Sampled) -> Result<OperatingPoint> {
+    let right_sides = JacobianTape::of_right_sides(model)?;
+    let equilibrium = equilibrium::of_equations(model, &right_sides)?;
+    let point = &equilibrium.point;
+    let examined = singularities::examine(model, point, right_sides.at(point))?;
+    let jacobian = match model.sample.filter(|_| model.equations.continuous) {
+        Some(_) if examined.is_regular => {
+            let step = JacobianTape {
+                tape: sampled.jacobian_tape(0)?,
+                rows: sampled.next.len(),
             };
-            found.warnings.push(format!(
-                "`{}` rests on a limit, so the controller cannot {side} it",
-                model.inputs()[input]
-            ));
+            step.at(point).jacobian
         }
-        if noise > 1e-6 {
-            found.warnings.push(format!(
-                "the simulator's slopes are uncertain by {} of their size; it should print 17 digits, and be smooth at the equilibrium",
-                wording::magnitude(noise)
-            ));
+        // An entry that is not finite stays where it is, for the error to name.
+        Some(sample) if examined.jacobian.iter().all(|entry| entry.is_finite()) => {
+            runge_kutta::step_jacobian(&examined.jacobian, sample.period, sample.substeps)
         }
-        found.warnings.extend(
-            self.equations()
-                .and_then(|_| coarseness::warning(model, &found)),
-        );
-        Ok(found)
-    }
-}
-
-/// The part of the equations that is not smooth at `point`, if there is one.
-fn kink(model: &Model, point: &[f64]) -> Option<Span> {
-    let algebra = Algebra::new(point.len(), 1).ok()?;
-    let variables = point.iter().enumerate().map(|(index, &value)| {
-        Algebra::variable(
-            value,
-            index,
-            model.variables[index].scale(value),
-            point.len() + 1,
-        )
-    });
-    expand(
-        &algebra,
-        &model.scope.graph,
-        &model.right_sides().ok()?,
-        &variables.collect::<Vec<_>>(),
-    )
-    .err()?
-    .first_span()
-}
-
-fn range_word(model: &Model, index: usize) -> &'static str {
-    if index < model.state_count {
-        "box"
-    } else {
-        "range"
-    }
-}
-
-fn check_bounds(model: &Model, index: usize) -> Result<()> {
-    let (variable, name, word) = (
-        &model.variables[index],
-        &model.scope.variables[index],
-        range_word(model, index),
-    );
-    match variable.range(variable.value) {
-        Some([low, high]) if low >= high => Err(fault!(Model, "the {word} of `{name}` is empty")
-            .at(
-                variable.span,
-                format!("from {} to {}", wording::short(low), wording::short(high)),
-            )
-            .advise(
-                "write `in [low, high]` with low below high, or `within` a positive half-width",
-            )),
-        Some([low, high])
-            if index < model.state_count && !(1e-100..1e100).contains(&(high - low)) =>
-        {
-            Err(fault!(
-                Model,
-                "the box of `{name}` must have a width between 1e-100 and 1e100"
-            )
-            .at(variable.span, "declared here"))
-        }
-        _ => Ok(()),
-    }
-}
-
-fn range_around(model: &Model, index: usize, value: f64) -> Result<Option<[f64; 2]>> {
-    let (variable, name) = (&model.variables[index], &model.scope.variables[index]);
-    let Some([low, high]) = variable.range(value) else {
-        return Ok(None);
+        _ => examined.jacobian.clone(),
     };
-    let slack = 1e-12 * variable.scale(value);
-    if value < low - slack || value > high + slack {
-        let (word, range) = (
-            if index < model.state_count {
-                "box"
-            } else {
-                "limits"
-            },
-            [low, high].map(wording::short),
-        );
-        return Err(fault!(
-            Design,
-            "the equilibrium has {name} = {}, outside its {word}",
-            wording::short(value)
-        )
-        .at(variable.span, format!("from {} to {}", range[0], range[1]))
-        .advise(format!(
-            "widen the {word}, or hold the plant at another point"
-        )));
+    let mut found = OperatingPoint::new(model, &equilibrium, &jacobian, examined.culprit)?;
+    found.warnings.extend(examined.warnings);
+    found
+        .warnings
+        .extend(coarse_step_warning(model, point, &examined.jacobian));
+    Ok(found)
+}
+
+fn from_simulator(model: &Model, simulator: &Simulator) -> Result<OperatingPoint> {
+    let mut black_box = BlackBox {
+        steps: &|points| simulator.ask(points),
+        scales: simulator.scales.clone(),
+    };
+    let guess: Vec<f64> = model
+        .variables
+        .iter()
+        .map(|variable| variable.value)
+        .collect();
+    for input in model.states().len()..guess.len() {
+        if model.variables[input].half_width().is_none() {
+            black_box.fit_scale(&guess, input);
+        }
     }
-    Ok(Some([low, high]))
+    let equilibrium = equilibrium::of_black_box(model, &black_box)?;
+    let estimate = black_box.best_jacobian(&equilibrium.point);
+    let mut found = OperatingPoint::new(model, &equilibrium, &estimate.jacobian, None)?;
+    found.noise = estimate.relative_error.min(LARGEST_NOISE);
+    if estimate.relative_error > NOTABLE_NOISE {
+        found.warnings.push(format!(
+            "the simulator's derivatives are uncertain by {} of their size; it should print 17 digits, and be smooth \
+             at the equilibrium",
+            wording::magnitude(estimate.relative_error)
+        ));
+    }
+    Ok(found)
+}
+
+fn scales_at(model: &Model, point: &[f64]) -> Vec<f64> {
+    let pairs = model.variables.iter().zip(point);
+    pairs
+        .map(|(variable, &value)| variable.scale(value))
+        .collect()
+}
+
+fn coarse_step_warning(
+    model: &Model,
+    point: &[f64],
+    rate_jacobian: &DMatrix<f64>,
+) -> Option<String> {
+    let pairs = model.variables.iter().zip(point);
+    let ranges: Vec<_> = pairs
+        .map(|(variable, &value)| variable.range(value))
+        .collect();
+    let around = Neighbourhood {
+        point,
+        ranges: &ranges,
+        scales: &scales_at(model, point),
+        rate_jacobian,
+    };
+    coarseness::warning(model, &around)
+}
+
+/// Refuses a Jacobian that is not finite. The error points at `culprit`, or else at the equation.
+fn check_finite(
+    model: &Model,
+    point: &[f64],
+    jacobian: &DMatrix<f64>,
+    culprit: Option<Span>,
+) -> Result<()> {
+    let is_unusable = |entry: &f64| entry.is_nan() || entry.abs() > LARGEST_DERIVATIVE;
+    let Some(position) = jacobian.iter().position(is_unusable) else {
+        return Ok(());
+    };
+    let names = &model.scope.variables;
+    let state = position % jacobian.nrows();
+    let variable = position / jacobian.nrows();
+    Err(PlantError::NoDerivative {
+        place: wording::point(names, point),
+        entry: format!("dnext({})/d{}", names[state], names[variable]),
+        value: jacobian[position],
+        span: culprit.unwrap_or(equations::span_of(model, state)),
+    }
+    .into())
+}
+
+fn not_isolated_warning(model: &Model, loose: &[usize]) -> String {
+    let free = model.variables.iter().filter(|variable| !variable.held);
+    let other_cause = if free.count() > model.states().len() {
+        ""
+    } else {
+        ", or the plant is flat there"
+    };
+    let names: Vec<&str> = loose
+        .iter()
+        .map(|&index| &*model.scope.variables[index])
+        .collect();
+    format!(
+        "the equilibrium is not isolated{other_cause}: the nearest to the guesses is used; to choose, hold {} with `=`",
+        names.join(" or ")
+    )
 }
 
 impl OperatingPoint {
+    /// `jacobian` is that of the step, by states and inputs. `culprit` is what an infinite entry is blamed on.
+    fn new(
+        model: &Model,
+        equilibrium: &Equilibrium,
+        jacobian: &DMatrix<f64>,
+        culprit: Option<Span>,
+    ) -> Result<Self> {
+        let point = &equilibrium.point;
+        let states = model.states().len();
+        let ranges = (0..point.len())
+            .map(|index| bounds::range_around(model, index, point[index]))
+            .collect::<Result<_>>()?;
+        check_finite(model, point, jacobian, culprit)?;
+        let mut found = Self {
+            x: point[..states].to_vec(),
+            u: point[states..].to_vec(),
+            j: jacobian.columns(0, states).into(),
+            g: jacobian.columns(states, point.len() - states).into(),
+            noise: f64::EPSILON,
+            ranges,
+            scales: scales_at(model, point),
+            warnings: Vec::new(),
+            remark: None,
+        };
+        if !equilibrium.loose.is_empty() {
+            let warning = not_isolated_warning(model, &equilibrium.loose);
+            let guesses = model.variables.iter().map(|variable| &variable.value);
+            if guesses.eq(point) {
+                found.remark = Some(warning);
+            } else {
+                found.warnings.push(warning);
+            }
+        }
+        found.warn_of_inputs_on_limits(model);
+        Ok(found)
+    }
+
     /// The box, which every state must have.
     pub fn state_box(&self, model: &Model) -> Result<Vec<[f64; 2]>> {
         let range = |(index, name): (usize, &String)| {
             self.ranges[index].ok_or_else(|| {
-                model.locate(
-                    fault!(Model, "state `{name}` has no box")
-                        .at(model.variables[index].span, "declared here")
-                        .advise("say where the controller must work: add `within 0.5` or `in [-1, 1]` to this line"),
-                )
+                let error = PlantError::NoBox {
+                    name: name.clone(),
+                    span: model.variables[index].span,
+                };
+                model.locate(error.into())
             })
         };
         model.states().iter().enumerate().map(range).collect()
     }
 
+    /// The limits of each input, which are infinite where it has none.
     pub fn limits(&self) -> Vec<[f64; 2]> {
         self.ranges[self.x.len()..]
             .iter()
             .map(|range| range.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]))
             .collect()
+    }
+
+    fn warn_of_inputs_on_limits(&mut self, model: &Model) {
+        for (input, [low, high]) in self.limits().into_iter().enumerate() {
+            let value = self.u[input];
+            if value == low || value == high {
+                let name = &model.inputs()[input];
+                let verb = if value == low { "lower" } else { "raise" };
+                self.warnings.push(format!(
+                    "`{name}` rests on a limit, so the controller cannot {verb} it"
+                ));
+            }
+        }
     }
 }

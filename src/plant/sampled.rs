@@ -1,9 +1,10 @@
 //! The step of a plant as a graph: its map, or RK4 over one period with the input held.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::Dynamics;
-use crate::error::Result;
+use super::runge_kutta::{System, integrate};
+use crate::error::{Error, Result};
 use crate::expr::{Expr, Graph};
 use crate::kernel::{Batch, Lanes, Tape, Vectors};
 use crate::lang::Model;
@@ -11,29 +12,65 @@ use crate::lang::Model;
 #[derive(Clone)]
 pub struct Sampled {
     pub graph: Graph,
+    /// The next value of each state.
     pub next: Vec<Expr>,
-    /// States and inputs.
+    /// How many states and inputs there are.
     pub variables: usize,
+    /// The states at which RK4 evaluates the rates.
+    stage_states: Vec<Expr>,
+}
+
+/// A model's `der` equations, as a system whose values are nodes of its graph.
+struct Symbolic<'a> {
+    graph: &'a mut Graph,
+    rates: &'a [Expr],
+    stage_states: &'a mut Vec<Expr>,
+}
+
+impl System for Symbolic<'_> {
+    type Value = Expr;
+    type Error = Error;
+
+    fn rates(&mut self, state: &[Expr]) -> Result<Vec<Expr>> {
+        self.stage_states.extend(state);
+        self.graph.substitute(self.rates, 0, state)
+    }
+
+    fn add(&mut self, a: Expr, b: Expr) -> Expr {
+        self.graph.add(a, b)
+    }
+
+    fn scale(&mut self, factor: f64, a: Expr) -> Expr {
+        self.graph.scale(factor, a)
+    }
 }
 
 impl Sampled {
     pub fn new(model: &Model) -> Result<Self> {
-        let (mut graph, mut next) = (model.scope.graph.clone(), model.right_sides()?);
-        if let Some(sample) = model.sample.filter(|_| model.equations.continuous) {
-            let (rates, length) = (next.clone(), sample.period / sample.substeps as f64);
-            next = (0..rates.len())
-                .map(|state| graph.variable(state))
-                .collect();
-            graph.origin = sample.span;
-            for _ in 0..sample.substeps {
-                next = runge_kutta(&mut graph, &rates, &next, length)
-                    .map_err(|error| model.locate(error))?;
+        let mut graph = model.scope.graph.clone();
+        let right_sides = model.right_sides()?;
+        let mut stage_states = Vec::new();
+        let next = match model.sample {
+            Some(sample) if model.equations.continuous => {
+                let states: Vec<Expr> = (0..right_sides.len())
+                    .map(|state| graph.variable(state))
+                    .collect();
+                graph.origin = sample.span;
+                let mut system = Symbolic {
+                    graph: &mut graph,
+                    rates: &right_sides,
+                    stage_states: &mut stage_states,
+                };
+                integrate(&mut system, &states, sample.period, sample.substeps)
+                    .map_err(|error| model.locate(error))?
             }
-        }
+            _ => right_sides,
+        };
         Ok(Self {
             graph,
             next,
             variables: model.variables.len(),
+            stage_states,
         })
     }
 
@@ -41,66 +78,44 @@ impl Sampled {
         Tape::new(&self.graph, self.variables, &self.next)
     }
 
-    /// The next state, then row by row its slopes by the variables from `first` on.
+    /// The next state, then row by row its Jacobian by the variables from `first` on.
     pub fn jacobian_tape(&self, first: usize) -> Result<Tape> {
         let mut graph = self.graph.clone();
-        let slopes = graph.jacobian(&self.next, &(first..self.variables).collect::<Vec<_>>())?;
-        let column = |output: usize| {
-            output
-                .checked_sub(self.next.len())
-                .map_or(0, |slope| 1 + slope % (self.variables - first))
+        let columns: Vec<usize> = (first..self.variables).collect();
+        let jacobian = graph.jacobian_assuming_finite(&self.next, &columns, &self.stage_states)?;
+        let outputs = [&self.next[..], &jacobian].concat();
+        // The next state first, and then one column after another, keeps few values live at once.
+        let group = |output: usize| match output.checked_sub(self.next.len()) {
+            Some(entry) => 1 + entry % columns.len(),
+            None => 0,
         };
-        Ok(
-            Tape::new(&graph, self.variables, &[&self.next[..], &slopes].concat())
-                .in_groups(column),
-        )
+        Ok(Tape::new(&graph, self.variables, &outputs).in_groups(group))
     }
+}
 
-    pub fn compile(&self, vectors: Vectors) -> Result<Compiled> {
-        let (step, slopes_tape) = (
-            Batch::new(self.step_tape(), vectors)?,
-            self.jacobian_tape(self.next.len())?,
-        );
-        Ok(Compiled {
-            step,
-            slopes_tape,
+/// A sampled step in machine code.
+pub struct Compiled {
+    sampled: Arc<Sampled>,
+    vectors: Vectors,
+    step: Batch,
+    /// Only training needs it, so it is derived and compiled at its first use.
+    with_input_jacobian: OnceLock<Result<Batch>>,
+}
+
+impl Compiled {
+    pub fn new(sampled: Arc<Sampled>, vectors: Vectors) -> Result<Self> {
+        Ok(Self {
+            step: Batch::new(sampled.step_tape(), vectors)?,
+            sampled,
             vectors,
-            slopes: OnceLock::new(),
+            with_input_jacobian: OnceLock::new(),
         })
     }
-}
 
-fn runge_kutta(graph: &mut Graph, rates: &[Expr], x: &[Expr], length: f64) -> Result<Vec<Expr>> {
-    let advance = |graph: &mut Graph, time: f64, rates: &[Expr]| -> Vec<Expr> {
-        let moved = x.iter().zip(rates).map(|(&state, &rate)| {
-            let change = graph.scale(time, rate);
-            graph.add(state, change)
-        });
-        moved.collect()
-    };
-    let mut stages = vec![graph.substitute(rates, 0, x)?];
-    for (stage, share) in [0.5, 0.5, 1.0].into_iter().enumerate() {
-        let probe = advance(graph, share * length, &stages[stage]);
-        stages.push(graph.substitute(rates, 0, &probe)?);
+    fn compile_input_jacobian(&self) -> Result<Batch> {
+        let first_input = self.sampled.next.len();
+        Batch::new(self.sampled.jacobian_tape(first_input)?, self.vectors)
     }
-    let blend = (0..x.len()).map(|state| {
-        let (ends, middles) = (
-            graph.add(stages[0][state], stages[3][state]),
-            graph.add(stages[1][state], stages[2][state]),
-        );
-        let doubled = graph.scale(2.0, middles);
-        graph.add(ends, doubled)
-    });
-    let blend: Vec<Expr> = blend.collect();
-    Ok(advance(graph, length / 6.0, &blend))
-}
-
-/// Only training needs the slopes, so they are compiled at their first use.
-pub struct Compiled {
-    step: Batch,
-    slopes_tape: Tape,
-    vectors: Vectors,
-    slopes: OnceLock<Result<Batch>>,
 }
 
 impl Dynamics for Compiled {
@@ -110,18 +125,18 @@ impl Dynamics for Compiled {
 
     fn step_with_input_jacobian(&self, point: &[Lanes], results: &mut [Lanes]) {
         match self
-            .slopes
-            .get_or_init(|| Batch::new(self.slopes_tape.clone(), self.vectors))
+            .with_input_jacobian
+            .get_or_init(|| self.compile_input_jacobian())
         {
-            Ok(slopes) => slopes.run(point, results),
+            Ok(batch) => batch.run(point, results),
             Err(_) => results.fill(Lanes::splat(f64::NAN)),
         }
     }
 
     fn health(&self) -> Result<()> {
-        self.slopes
-            .get()
-            .and_then(|slopes| slopes.as_ref().err())
-            .map_or(Ok(()), |error| Err(error.clone()))
+        match self.with_input_jacobian.get() {
+            Some(Err(error)) => Err(error.clone()),
+            _ => Ok(()),
+        }
     }
 }

@@ -1,7 +1,8 @@
 //! Products and compositions of truncated series.
 
 use super::Monomials;
-use crate::error::{Result, fault};
+use super::error::TaylorError;
+use crate::error::Result;
 use crate::{limits, wording};
 
 /// The coefficients up to some order. Operands of one operation have the same length, and so has its result.
@@ -58,22 +59,17 @@ impl Algebra {
         if order <= highest {
             return Ok(());
         }
-        let terms = Monomials::count(variables, order);
-        Err(fault!(
-            Limit,
-            "a series of order {order} in {} has {} terms; the limits are order {} and {} terms",
-            wording::count(variables, "variable"),
-            if terms == usize::MAX {
-                "too many".into()
-            } else {
-                terms.to_string()
-            },
-            limits::SERIES_ORDER,
-            limits::SERIES_TERMS
-        )
-        .advise(format!(
-            "try order {highest} or less, or a network with `--method piml`"
-        )))
+        let terms = match Monomials::count(variables, order) {
+            usize::MAX => "too many".into(),
+            count => count.to_string(),
+        };
+        Err(TaylorError::TooManyTerms {
+            order,
+            variables: wording::count(variables, "variable"),
+            terms,
+            highest,
+        }
+        .into())
     }
 
     /// For a variable, the monomial that it makes of each monomial below the top degree.

@@ -2,6 +2,7 @@
 
 mod design;
 mod export;
+mod faults;
 mod files;
 mod language;
 mod limits;
