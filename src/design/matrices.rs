@@ -2,139 +2,154 @@
 
 use nalgebra::DMatrix;
 
-use super::linalg::{C64, balancing, complex_schur, eigenvalues, reciprocals, rescale, to_complex};
-use super::{Brief, Gains, STABILITY_MARGIN, spectral_radius};
-use crate::error::{Result, fault};
+use super::context::{Context, STABILITY_MARGIN, Target};
+use super::error::DesignError;
+use super::linalg::{
+    C64, balancing, complex_schur, eigenvalues, rescale, spectral_radius, to_complex, unscale,
+};
+use crate::error::Result;
 use crate::lang::Table;
 use crate::wording;
 
-pub(super) fn design(brief: &Brief, a: Option<&Table>, c: Option<&Table>) -> Result<Gains> {
-    let point = brief.point;
-    let (n, m) = point.g.shape();
-    let (a, c) = (
-        matrix(brief, "A", a, (n, n))?,
-        matrix(brief, "c", c, (m, n))?,
-    );
+/// Eigenvalues of A and J that are nearer than this make the Sylvester equation singular.
+const SAME_EIGENVALUE: f64 = 1e-11;
+/// A singular equation is consistent if what is left of its right side is below this fraction.
+const CONSISTENT: f64 = 1e-9;
+/// A matrix with a larger condition number counts as singular.
+const LARGEST_CONDITION: f64 = 1e11;
+
+pub(super) fn design(context: &Context, a: Option<&Table>, c: Option<&Table>) -> Result<Target> {
+    let (n, m) = context.plant.g.shape();
+    let span = context.span();
+    let a = read_matrix(context, "A", a, n)?;
+    let c = read_matrix(context, "c", c, m)?;
     let poles = eigenvalues(&a)?;
     if spectral_radius(&poles) >= 1.0 - STABILITY_MARGIN {
-        return Err(brief
-            .refuse(fault!(
-                Design,
-                "A is not stable: it has the eigenvalue {}",
-                wording::complex(poles[0])
-            ))
-            .advise(
-                "z follows z⁺ = A·z, so every eigenvalue of A must be inside the unit circle",
-            ));
+        let eigenvalue = wording::complex(poles[0]);
+        return Err(DesignError::UnstableMatrix { eigenvalue, span }.into());
     }
-    let (shared, unseen) = (brief.shared_mode(&poles), brief.unseen_modes(&a, &c)?);
-    let cause = match (shared, brief.reach.fixed.first(), unseen.first()) {
-        (Some(mode), ..) => Some(format!(
+
+    // Disjoint spectra give one solution, which is singular if an assumption fails. Shared ones give many, or none.
+    let (dt, cause) = if let Some(mode) = context.shared_mode(&poles) {
+        let cause = format!(
             "the spectra are not disjoint: A and J share the eigenvalue {}",
             wording::complex(mode)
-        )),
-        (_, Some(&mode), _) => Some(format!(
-            "the plant is not controllable, and A lacks its fixed mode at {}",
-            brief.describe(mode)
-        )),
-        (.., Some(&mode)) => Some(format!(
-            "(c, A) is not observable: the mode at {} never shows in u",
-            brief.describe(mode)
-        )),
-        _ => None,
-    };
-    let (states, z_units) = (&point.scales[..n], balancing(&a));
-    // With a shared eigenvalue there are many solutions or none, and the search starts from the identity.
-    let start = if shared.is_some() {
-        rescale(&DMatrix::identity(n, n), states, &z_units)
+        );
+        (transform(context, &a, &c, &DMatrix::identity(n, n))?, cause)
+    } else if let Some(cause) = failed_assumption(context, &a, &c)? {
+        (None, cause)
     } else {
-        DMatrix::zeros(n, n)
+        let cause = "the solution W of J·W - W·A = G·c is singular".into();
+        (transform(context, &a, &c, &DMatrix::zeros(n, n))?, cause)
     };
-    let (j, balanced) = (
-        rescale(&point.j, states, states),
-        rescale(&a, &z_units, &z_units),
-    );
-    let target = rescale(&(&point.g * &c), states, &z_units);
-    let rest = sylvester(
-        &j,
-        &balanced,
-        &(&target - &j * &start + &start * &balanced),
-        1e-9 * target.amax(),
-    )?;
-    let inverse = rest
-        .filter(|_| shared.is_some() || cause.is_none())
-        .and_then(|rest| invert(start + rest));
-    let dt =
-        inverse.map(|inverse| rescale(&inverse, &reciprocals(&z_units), &reciprocals(states))).ok_or_else(|| {
-            let cause = cause.unwrap_or("the solution W of J·W - W·A = G·c is singular".into());
-            brief.refuse(fault!(Design, "this design has no invertible T, because {cause}")).advise(
-                "choose another A or c, or write `design poles […]`, which needs only a plant that can be stabilised",
-            )
-        })?;
-    Ok(Gains { a, c, dt, poles })
+    Ok(Target {
+        dt: dt.ok_or(DesignError::NoTransform { cause, span })?,
+        a,
+        c,
+        poles,
+        warnings: Vec::new(),
+    })
 }
 
-fn matrix(
-    brief: &Brief,
-    name: &str,
+/// A matrix with a column for each state.
+fn read_matrix(
+    context: &Context,
+    name: &'static str,
     table: Option<&Table>,
-    (rows, columns): (usize, usize),
+    rows: usize,
 ) -> Result<DMatrix<f64>> {
-    let example =
-        "write rows with `;` between them: `design matrix A = [0.5, 0.3; 0.5, 0.4], c = [1, 0]`";
-    let table = table.ok_or_else(|| {
-        brief
-            .refuse(fault!(Design, "this design lacks `{name}`"))
-            .advise(example)
+    let columns = context.open_loop.len();
+    let table = table.ok_or(DesignError::MissingMatrix {
+        name,
+        span: context.span(),
     })?;
-    let shape = (table.rows.len(), table.rows.first().map_or(0, Vec::len));
-    if shape != (rows, columns) {
-        let (height, width) = (
-            wording::count(rows, "row"),
-            wording::count(columns, "column"),
-        );
-        return Err(fault!(Design, "`{name}` needs {height} and {width}")
-            .at(table.span, format!("this is {} by {}", shape.0, shape.1))
-            .advise(format!(
-                "A has a row for each state, and c one for each input; {example}"
-            )));
+    let given_rows = table.rows.len();
+    let given_columns = table.rows.first().map_or(0, Vec::len);
+    if given_rows != rows || given_columns != columns {
+        return Err(DesignError::MatrixShape {
+            name,
+            rows,
+            columns,
+            given: format!("{given_rows} by {given_columns}"),
+            span: table.span,
+        }
+        .into());
     }
     Ok(DMatrix::from_row_slice(rows, columns, &table.rows.concat()))
 }
 
-/// A solution of J·W - W·A = `right` (Bartels and Stewart, 1972). Where it divides zero by zero it takes 0.
+fn failed_assumption(
+    context: &Context,
+    a: &DMatrix<f64>,
+    c: &DMatrix<f64>,
+) -> Result<Option<String>> {
+    if let Some(&mode) = context.uncontrollable.modes.first() {
+        return Ok(Some(format!(
+            "the plant is not controllable, and A lacks its fixed mode at {}",
+            context.describe(mode)
+        )));
+    }
+    Ok(context.unobservable_mode(a, c)?.map(|mode| {
+        format!(
+            "(c, A) is not observable: the mode at {} never shows in u",
+            context.describe(mode)
+        )
+    }))
+}
+
+/// dT, the inverse of a solution W of J·W - W·A = G·c. What the equation leaves free is taken from `guess`.
+fn transform(
+    context: &Context,
+    a: &DMatrix<f64>,
+    c: &DMatrix<f64>,
+    guess: &DMatrix<f64>,
+) -> Result<Option<DMatrix<f64>>> {
+    let x_units = context.plant.state_scales;
+    let z_units = balancing(a);
+    let j = rescale(context.plant.j, x_units, x_units);
+    let a = rescale(a, &z_units, &z_units);
+    let guess = rescale(guess, x_units, &z_units);
+    let right_side = rescale(&(context.plant.g * c), x_units, &z_units);
+
+    let residual = &right_side - &j * &guess + &guess * &a;
+    let correction = sylvester(&j, &a, &residual, CONSISTENT * right_side.amax())?;
+    let inverse = correction.and_then(|correction| invert(guess + correction));
+    Ok(inverse.map(|inverse| unscale(&inverse, &z_units, x_units)))
+}
+
+/// A solution of J·W - W·A = `right_side` (Bartels and Stewart, 1972). Where it divides zero by zero it takes 0.
 fn sylvester(
     j: &DMatrix<f64>,
     a: &DMatrix<f64>,
-    right: &DMatrix<f64>,
+    right_side: &DMatrix<f64>,
     negligible: f64,
 ) -> Result<Option<DMatrix<f64>>> {
-    let ((u, r), (v, s), n) = (complex_schur(j)?, complex_schur(a)?, j.nrows());
-    let mut w = u.adjoint() * to_complex(right) * &v;
-    for (column, row) in (0..n).flat_map(|column| (0..n).rev().map(move |row| (column, row))) {
-        let known: C64 = (0..column)
-            .map(|k| w[(row, k)] * s[(k, column)])
-            .chain((row + 1..n).map(|k| -r[(row, k)] * w[(k, column)]))
-            .sum();
-        let (sum, gap) = (
-            w[(row, column)] + known,
-            r[(row, row)] - s[(column, column)],
-        );
-        if gap.norm() < 1e-11 && sum.norm() > negligible {
-            return Ok(None);
+    let n = j.nrows();
+    let (j_basis, j_triangle) = complex_schur(j)?;
+    let (a_basis, a_triangle) = complex_schur(a)?;
+    let mut w = j_basis.adjoint() * to_complex(right_side) * &a_basis;
+    for column in 0..n {
+        for row in (0..n).rev() {
+            let from_a = (0..column).map(|k| w[(row, k)] * a_triangle[(k, column)]);
+            let from_j = (row + 1..n).map(|k| j_triangle[(row, k)] * w[(k, column)]);
+            let known = w[(row, column)] + from_a.sum::<C64>() - from_j.sum::<C64>();
+            let gap = j_triangle[(row, row)] - a_triangle[(column, column)];
+            w[(row, column)] = if gap.norm() >= SAME_EIGENVALUE {
+                known / gap
+            } else if known.norm() <= negligible {
+                C64::ZERO
+            } else {
+                return Ok(None);
+            };
         }
-        w[(row, column)] = if gap.norm() < 1e-11 {
-            C64::ZERO
-        } else {
-            sum / gap
-        };
     }
-    Ok(Some((u * w * v.adjoint()).map(|entry| entry.re)))
+    let solution = j_basis * w * a_basis.adjoint();
+    Ok(Some(solution.map(|entry| entry.re)))
 }
 
 /// The inverse, unless the matrix is singular however its rows and columns are scaled.
 fn invert(matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
     let inverse = matrix.clone().full_piv_lu().try_inverse()?;
     let condition = (inverse.abs() * matrix.abs()).trace();
-    (condition < 1e11).then_some(inverse)
+    (condition < LARGEST_CONDITION).then_some(inverse)
 }

@@ -1,137 +1,130 @@
-//! A gain that puts the movable poles where they are asked for.
+//! Pole placement: a gain that puts the movable poles where they are asked for.
 
 use nalgebra::{DMatrix, DVector};
 
-use super::linalg::{C64, complement, eigenvalues, range, reciprocals, rescale, to_complex};
-use super::reach::Staircase;
-use crate::plant::OperatingPoint;
+use super::controllability::{LinearPlant, Staircase};
+use super::linalg::{
+    C64, column_space, complement, complex_column_space, eigenvalues, side_by_side, to_complex,
+    unscale,
+};
+
+/// The largest relative error of the characteristic polynomial that is accepted.
+const ACCEPTED_ERROR: f64 = 1e-6;
+/// With noisy Jacobians, this multiple of their error is accepted too.
+const ACCEPTED_NOISE: f64 = 1e3;
+/// A gain as accurate as this is not displaced by a later one.
+const NEGLIGIBLE_ERROR: f64 = 1e-9;
+/// A combination of inputs that is weaker than this, beside the strongest, is not used.
+const WEAKEST_INPUT: f64 = 1e-12;
+/// How often each eigenvector is turned, if the plant is small enough.
+const SWEEPS: usize = 40;
+/// Bounds the turns of a large plant. Each costs about n³ operations.
+const TURNING_BUDGET: usize = 200_000_000;
 
 /// The gain for `movable` poles, if a check of the whole closed loop, with its `fixed` modes, confirms it.
-pub fn place(point: &OperatingPoint, movable: &[C64], fixed: &[C64]) -> Option<DMatrix<f64>> {
-    let n = point.x.len();
+pub fn place(plant: LinearPlant, movable: &[C64], fixed: &[C64]) -> Option<DMatrix<f64>> {
     if movable.is_empty() {
-        return Some(DMatrix::zeros(point.u.len(), n));
+        return Some(DMatrix::zeros(plant.g.ncols(), plant.g.nrows()));
     }
-    // Poles crowd around 1 when sampling is fast, so everything is measured from 1, in units of their distance.
-    let speed = (movable
-        .iter()
-        .map(|pole| (pole - 1.0).norm().ln())
-        .sum::<f64>()
-        / movable.len() as f64)
-        .exp();
-    let measured = |poles: &[C64]| {
-        poles
-            .iter()
-            .map(|pole| (pole - 1.0) / speed)
-            .collect::<Vec<_>>()
-    };
-    let (targets, all) = (measured(movable), measured(&[movable, fixed].concat()));
-    let mut best: Option<(f64, DMatrix<f64>)> = None;
-    for plant in Staircase::candidates(&point.j, &point.g, &point.scales, point.noise, speed) {
-        if plant.basis.ncols() != movable.len() {
+    // Poles crowd around 1 when sampling is fast, so everything is measured from 1, in units of their mean distance.
+    let log_distances = movable.iter().map(|pole| (pole - 1.0).norm().ln());
+    let speed = (log_distances.sum::<f64>() / movable.len() as f64).exp();
+    let all_poles = movable.iter().chain(fixed);
+    let all_poles: Vec<C64> = all_poles.map(|pole| (pole - 1.0) / speed).collect();
+    let targets = &all_poles[..movable.len()];
+
+    let mut best = None;
+    let mut error_to_beat = ACCEPTED_ERROR.max(ACCEPTED_NOISE * plant.noise);
+    for form in Staircase::in_both_units(plant, speed).ok()? {
+        if form.rank() != movable.len() {
             continue;
         }
-        let (change, push) = (
-            plant.basis.transpose() * &plant.change * &plant.basis / speed,
-            plant.basis.transpose() * &plant.push / speed,
-        );
-        let inputs = range(&push.transpose(), 1e-12 * push.amax());
-        let push = push * &inputs;
+        let g = form.basis.transpose() * &form.g / speed;
+        let inputs = column_space(&g.transpose(), WEAKEST_INPUT * g.amax()).ok()?;
+        let pair = ControllablePair {
+            f: form.basis.transpose() * &form.increment * &form.basis / speed,
+            b: g * &inputs,
+        };
         for method in [by_eigenvectors, by_deflation] {
-            let Some(reduced) = method(&change, &push, &targets) else {
+            let Some(reduced_gain) = method(&pair, targets) else {
                 continue;
             };
-            let scaled = &inputs * reduced * plant.basis.transpose();
-            let error = mismatch(&((&plant.change - &plant.push * &scaled) / speed), &all);
-            // A later candidate must be clearly more accurate to displace an earlier, better conditioned one.
-            if error
-                < best
-                    .as_ref()
-                    .map_or(1e-6f64.max(1e3 * point.noise), |(least, _)| {
-                        if *least < 1e-9 { 0.0 } else { least / 10.0 }
-                    })
-            {
-                best = Some((
-                    error,
-                    rescale(
-                        &scaled,
-                        &reciprocals(&point.scales[n..]),
-                        &reciprocals(&plant.units),
-                    ),
-                ));
+            let gain = &inputs * reduced_gain * form.basis.transpose();
+            let closed_loop = (&form.increment - &form.g * &gain) / speed;
+            let error = polynomial_error(&closed_loop, &all_poles);
+            if error < error_to_beat {
+                let gain = unscale(&gain, plant.input_scales, &form.units);
+                if error < NEGLIGIBLE_ERROR {
+                    return Some(gain);
+                }
+                best = Some(gain);
+                // A later gain must be clearly more accurate to displace an earlier, better conditioned one.
+                error_to_beat = error / 10.0;
             }
         }
     }
-    best.map(|(_, gain)| gain)
+    best
 }
 
 /// How far the characteristic polynomial is from the one with these roots. Unlike repeated roots, it is not sensitive.
-fn mismatch(matrix: &DMatrix<f64>, roots: &[C64]) -> f64 {
-    let polynomial = |roots: &mut dyn Iterator<Item = C64>| {
-        let mut coefficients = vec![C64::ONE];
-        for root in roots {
-            coefficients.push(C64::ZERO);
-            (1..coefficients.len())
-                .rev()
-                .for_each(|k| coefficients[k] = coefficients[k] - root * coefficients[k - 1]);
-        }
-        coefficients
-    };
+fn polynomial_error(matrix: &DMatrix<f64>, roots: &[C64]) -> f64 {
     let Ok(found) = eigenvalues(matrix) else {
         return f64::INFINITY;
     };
-    let (got, wanted) = (
-        polynomial(&mut found.into_iter()),
-        polynomial(&mut roots.iter().copied()),
-    );
-    let sizes = polynomial(&mut roots.iter().map(|root| C64::from(-root.norm())));
-    got.iter()
-        .zip(wanted)
-        .zip(sizes)
-        .map(|((got, wanted), size)| (got - wanted).norm() / size.re)
+    let without_cancellation: Vec<C64> = roots.iter().map(|root| (-root.norm()).into()).collect();
+    let sizes = polynomial(&without_cancellation);
+    let actual = polynomial(&found);
+    let wanted = polynomial(roots);
+    (0..sizes.len())
+        .map(|power| (actual[power] - wanted[power]).norm() / sizes[power].re)
         .sum()
 }
 
-/// A basis of the pairs (v, w) with (F - pole)·v = B·w. Any gain with K·v = w makes v an eigenvector.
-fn eigenpairs(change: &DMatrix<f64>, push: &DMatrix<f64>, pole: C64) -> DMatrix<C64> {
-    let (n, m) = push.shape();
-    let mut pencil =
-        to_complex(change).insert_columns(n, m, C64::ZERO) - DMatrix::identity(n, n + m) * pole;
-    pencil.columns_mut(n, m).copy_from(&-to_complex(push));
-    complement(&pencil.adjoint())
+/// The coefficients of the monic polynomial with these roots, the leading one first.
+fn polynomial(roots: &[C64]) -> Vec<C64> {
+    let mut coefficients = vec![C64::ONE];
+    for root in roots {
+        coefficients.push(C64::ZERO);
+        for index in (1..coefficients.len()).rev() {
+            let previous = coefficients[index - 1];
+            coefficients[index] -= root * previous;
+        }
+    }
+    coefficients
 }
 
-/// Several inputs leave freedom, which goes to eigenvectors as orthogonal as can be (Kautsky, Nichols and Van Dooren, 1985).
-fn by_eigenvectors(
-    change: &DMatrix<f64>,
-    push: &DMatrix<f64>,
-    poles: &[C64],
-) -> Option<DMatrix<f64>> {
-    let (n, m) = push.shape();
-    let is_too_often = |pole: &C64| poles.iter().filter(|&other| other == pole).count() > m;
-    if m < 2 || poles.iter().any(is_too_often) {
-        return None;
+/// The matrices of F - B·K. The columns of B are independent.
+struct ControllablePair {
+    f: DMatrix<f64>,
+    b: DMatrix<f64>,
+}
+
+impl ControllablePair {
+    /// A basis of the vectors (v, w) with (F - pole)·v = B·w. Any gain with K·v = w makes v an eigenvector.
+    fn admissible(&self, pole: C64) -> DMatrix<C64> {
+        let (n, m) = self.b.shape();
+        let pencil =
+            to_complex(&side_by_side(&self.f, &-&self.b)) - DMatrix::identity(n, n + m) * pole;
+        complement(&pencil.adjoint())
     }
-    let poles: Vec<C64> = poles
-        .iter()
-        .filter(|pole| pole.im >= 0.0)
-        .flat_map(|&it| {
-            [it, it.conj()]
-                .into_iter()
-                .take(1 + usize::from(it.im > 0.0))
-        })
-        .collect();
-    let spaces: Vec<_> = poles
-        .iter()
-        .map(|&pole| range(&eigenpairs(change, push, pole).rows(0, n).into(), 1e-14))
-        .collect();
-    let aim = |vectors: &mut DMatrix<C64>, at: usize, toward: DVector<C64>| {
-        let mut vector = &spaces[at] * (spaces[at].adjoint() * toward);
-        if poles[at].im == 0.0 {
-            let (real, imaginary) = (
-                vector.map(|it| C64::from(it.re)),
-                vector.map(|it| C64::from(it.im)),
-            );
+}
+
+/// One real pole or one conjugate pair, with the eigenvectors that it may have.
+struct Eigenspace {
+    /// The upper one of a pair.
+    pole: C64,
+    /// The place of its eigenvector among all. That of its conjugate follows.
+    column: usize,
+    basis: DMatrix<C64>,
+}
+
+impl Eigenspace {
+    /// Sets its eigenvector to the admissible one that is nearest to `direction`.
+    fn aim(&self, vectors: &mut DMatrix<C64>, direction: &DVector<C64>) -> Option<()> {
+        let mut vector = &self.basis * (self.basis.adjoint() * direction);
+        if self.pole.im == 0.0 {
+            let real = vector.map(|entry| C64::from(entry.re));
+            let imaginary = vector.map(|entry| C64::from(entry.im));
             vector = if real.norm() >= imaginary.norm() {
                 real
             } else {
@@ -139,77 +132,107 @@ fn by_eigenvectors(
             };
         }
         let vector = vector.try_normalize(0.0)?;
-        vectors.set_column(at, &vector);
-        if poles[at].im > 0.0 {
-            vectors.set_column(at + 1, &vector.conjugate());
+        vectors.set_column(self.column, &vector);
+        if self.pole.im > 0.0 {
+            vectors.set_column(self.column + 1, &vector.conjugate());
         }
         Some(())
-    };
-    let leaders: Vec<usize> = (0..poles.len()).filter(|&at| poles[at].im >= 0.0).collect();
-    let (mut vectors, mut random) = (DMatrix::zeros(n, n), fastrand::Rng::with_seed(0));
-    for &at in &leaders {
-        aim(
-            &mut vectors,
-            at,
-            DVector::from_fn(n, |_, _| C64::new(random.f64() - 0.5, random.f64() - 0.5)),
-        )?;
     }
-    for &at in leaders
-        .iter()
-        .cycle()
-        .take((40 * n).min(n + 200_000_000 / n.pow(3)))
-    {
+}
+
+/// Several inputs leave freedom, which goes to eigenvectors as orthogonal as can be (Kautsky, Nichols and Van Dooren,
+/// 1985). No pole may be repeated more often than there are inputs.
+fn by_eigenvectors(pair: &ControllablePair, poles: &[C64]) -> Option<DMatrix<f64>> {
+    let (n, m) = pair.b.shape();
+    let multiplicity = |pole: &C64| poles.iter().filter(|&other| other == pole).count();
+    if m < 2 || poles.iter().any(|pole| multiplicity(pole) > m) {
+        return None;
+    }
+    let mut diagonal = Vec::new();
+    let mut spaces = Vec::new();
+    for &pole in poles.iter().filter(|pole| pole.im >= 0.0) {
+        spaces.push(Eigenspace {
+            pole,
+            column: diagonal.len(),
+            basis: complex_column_space(&pair.admissible(pole).rows(0, n).into(), 1e-14).ok()?,
+        });
+        diagonal.push(pole);
+        if pole.im > 0.0 {
+            diagonal.push(pole.conj());
+        }
+    }
+    let vectors = most_orthogonal_eigenvectors(&spaces, n)?;
+    let diagonal = DMatrix::from_diagonal(&DVector::from_vec(diagonal));
+    let closed_loop = (&vectors * diagonal * vectors.try_inverse()?).map(|entry| entry.re);
+    let (q, r) = pair.b.clone().qr().unpack();
+    r.solve_upper_triangular(&(q.transpose() * (&pair.f - closed_loop)))
+}
+
+/// Starts at random, and turns each vector toward the normal of the others while their determinant grows.
+fn most_orthogonal_eigenvectors(spaces: &[Eigenspace], n: usize) -> Option<DMatrix<C64>> {
+    let mut random = fastrand::Rng::with_seed(0);
+    let mut vectors = DMatrix::zeros(n, n);
+    for space in spaces {
+        let direction =
+            DVector::from_fn(n, |_, _| C64::new(random.f64() - 0.5, random.f64() - 0.5));
+        space.aim(&mut vectors, &direction)?;
+    }
+    let turns = (SWEEPS * n).min(n + TURNING_BUDGET / n.pow(3));
+    for space in spaces.iter().cycle().take(turns) {
+        let normal = vectors.clone().try_inverse()?.row(space.column).adjoint();
         let mut trial = vectors.clone();
-        aim(
-            &mut trial,
-            at,
-            vectors.clone().try_inverse()?.row(at).adjoint(),
-        )?;
+        space.aim(&mut trial, &normal)?;
         if trial.determinant().norm() > vectors.determinant().norm() {
             vectors = trial;
         }
     }
-    let closed =
-        &vectors * DMatrix::from_diagonal(&DVector::from_vec(poles)) * vectors.try_inverse()?;
-    let (q, r) = push.clone().qr().unpack();
-    r.solve_upper_triangular(&(q.transpose() * (change - closed.map(|entry| entry.re))))
+    Some(vectors)
 }
 
 /// Assigns one pole or pair at a time, and goes on orthogonally to its eigenvectors. It serves any repeats.
-fn by_deflation(change: &DMatrix<f64>, push: &DMatrix<f64>, poles: &[C64]) -> Option<DMatrix<f64>> {
-    let (n, m) = push.shape();
-    let (mut gain, mut rest) = (DMatrix::zeros(m, n), DMatrix::identity(n, n));
+fn by_deflation(pair: &ControllablePair, poles: &[C64]) -> Option<DMatrix<f64>> {
+    let (n, m) = pair.b.shape();
+    let mut gain = DMatrix::zeros(m, n);
+    let mut unassigned = DMatrix::identity(n, n);
     for &pole in poles.iter().filter(|pole| pole.im >= 0.0) {
-        let left = rest.ncols();
-        let pairs = eigenpairs(
-            &(rest.transpose() * change * &rest),
-            &(rest.transpose() * push),
-            pole,
-        );
-        // The pairs with the longest v need the least gain. A complex v must also have independent parts.
-        let pairs = &pairs * range(&pairs.rows(0, left).adjoint(), 0.0);
-        let mixed = (pairs.ncols() > 1).then(|| pairs.column(0) + pairs.column(1) * C64::I);
-        let candidates = pairs
-            .column_iter()
-            .map(|pair| pair.into_owned())
-            .chain(mixed)
-            .flat_map(|pair| {
-                let parts = DMatrix::from_columns(&[pair.map(|it| it.re), pair.map(|it| it.im)]);
-                if pole.im > 0.0 {
-                    vec![parts]
-                } else {
-                    vec![parts.columns(0, 1).into(), parts.columns(1, 1).into()]
-                }
-            });
-        let length = |pair: &DMatrix<f64>| {
-            (pair.rows(0, left).transpose() * pair.rows(0, left)).determinant()
+        let size = unassigned.ncols();
+        let remainder = ControllablePair {
+            f: unassigned.transpose() * &pair.f * &unassigned,
+            b: unassigned.transpose() * &pair.b,
         };
-        let pair = candidates
-            .filter(|pair| pair.ncols() <= left)
-            .max_by(|a, b| length(a).total_cmp(&length(b)))?;
-        let (q, r) = pair.rows(0, left).qr().unpack();
-        gain += pair.rows(left, m) * r.solve_upper_triangular(&(&rest * &q).transpose())?;
-        rest *= complement(&q);
+        let chosen = cheapest_eigenvector(&remainder, pole)?;
+        let (q, r) = chosen.rows(0, size).qr().unpack();
+        let assigned = &unassigned * &q;
+        gain += chosen.rows(size, m) * r.solve_upper_triangular(&assigned.transpose())?;
+        unassigned *= complement(&q);
     }
     Some(gain)
+}
+
+/// The admissible (v, w) with the longest v, which needs the least gain. For a complex pole it has two columns, the
+/// real and the imaginary part, which must be independent.
+fn cheapest_eigenvector(pair: &ControllablePair, pole: C64) -> Option<DMatrix<f64>> {
+    let n = pair.f.nrows();
+    let admissible = pair.admissible(pole);
+    let principal =
+        &admissible * complex_column_space(&admissible.rows(0, n).adjoint(), 0.0).ok()?;
+    let mut vectors: Vec<DVector<C64>> = principal.column_iter().map(Into::into).collect();
+    if let [first, second, ..] = &vectors[..] {
+        vectors.push(first + second * C64::I);
+    }
+
+    let mut candidates: Vec<DMatrix<f64>> = Vec::new();
+    for vector in vectors {
+        let parts = [vector.map(|entry| entry.re), vector.map(|entry| entry.im)];
+        let width = if pole.im > 0.0 { 2 } else { 1 };
+        candidates.extend(parts.chunks(width).map(DMatrix::from_columns));
+    }
+    let squared_volume = |candidate: &DMatrix<f64>| {
+        let v = candidate.rows(0, n);
+        (v.transpose() * v).determinant()
+    };
+    candidates
+        .into_iter()
+        .filter(|candidate| candidate.ncols() <= n)
+        .max_by(|a, b| squared_volume(a).total_cmp(&squared_volume(b)))
 }

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use super::clock::Clock;
 use super::task::Setting;
 use crate::controller::Transform;
-use crate::design::{C64, Resonance, complex_schur, resonance_advice, rows, to_complex};
+use crate::design::{C64, Resonance, complex_schur, rows, to_complex};
 use crate::error::{Error, Result, fault};
 use crate::plant::Sampled;
 use crate::taylor::{Algebra, Series, expand};
@@ -311,9 +311,9 @@ fn resonance(
     )
     .at(setting.plant.model.design.1, "these poles")
     .advise(
-        resonance_advice(&setting.design, &setting.plant.model, 1.0)
-            .as_deref()
-            .and_then(|advice| advice.rsplit("; ").next())
-            .unwrap_or(fallback),
+        setting
+            .design
+            .resonance_advice(1.0)
+            .map_or(fallback.into(), |advice| advice.remedy.to_string()),
     )
 }

@@ -189,7 +189,7 @@ impl Found {
         } else {
             1.0
         };
-        let resonance = &crate::design::resonance_advice(&task.design, model, least_risk);
+        let resonance = &task.design.resonance_advice(least_risk);
         match (&self.cause, task.options.method, resonance) {
             (Cause::Interrupted, ..) => "it was interrupted".into(),
             (Cause::Undefined(point), ..) => format!(

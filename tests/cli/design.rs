@@ -284,3 +284,58 @@ fn a_coarse_step_gets_a_count_of_substeps_that_does() {
     assert_near(&numbers(&report["J"]), &[(-3f64).exp()], 2e-3);
     assert!(!report["warnings"].to_string().contains("coarse"));
 }
+
+#[test]
+fn rank_deficient_plants_are_judged_rightly() {
+    let model = "state a = 0 within 1\nstate b = 0 within 1\nstate c = 0 within 1\n\
+                 input u = 0\ninput v = 0\nder(a) = -b\nder(b) = 2*v\nder(c) = 2*c + 2*u\n\
+                 sample 0.01\ndesign poles [-1, -2, -3]";
+    let a = matrix(&check(model).exits(0).json()["A"]);
+    for rate in [-1.0, -2.0, -3.0] {
+        let shifted = (&a - DMatrix::identity(3, 3) * f64::exp(0.01 * rate)) / 0.01;
+        assert_near(&[shifted.determinant()], &[0.0], 1e-9);
+    }
+    let twins =
+        "state a\nstate b\ninput u = 0\nder(a) = -2*a - 2*u\nder(b) = -2*b - 4*u\nsample 0.01";
+    let report = check(twins).says("no input can move the mode").json();
+    assert_eq!(report["assumptions"]["controllable"], false);
+}
+
+#[test]
+fn repeated_poles_are_placed_on_the_quadrotor() {
+    let plant = bundled("quadrotor").replace("sample 0.01", "sample 0.04");
+    let plant = plant.split("design lqr").next().unwrap();
+    let rates = [1.0, 2.0, 2.5, 2.5, 3.5, 3.5, 4.0, 4.0, 4.0, 4.0, 5.0, 5.0].map(|it: f64| -it);
+    let report = check(&format!("{plant}design poles {rates:?}")).exits(0);
+    let expected: f64 = rates.iter().map(|rate| (0.04 * rate).exp()).sum();
+    assert_near(&[matrix(&report.json()["A"]).trace()], &[expected], 1e-9);
+}
+
+#[test]
+fn a_badly_scaled_lqr_has_the_gain_of_80_digit_arithmetic() {
+    let model = "\
+state x0 = 0 within 0.001
+state x1 = 0 within 0.0001
+state x2 = 0 within 10.0
+state x3 = 0 within 10000.0
+input u0 = 0
+input u1 = 0
+next(x0) = 1.0202013400267558*x0 + 0.20403350060178257*x1 + 2.0268340020050913e-08*x2 + -1.3467335561282568e-13*x3 + -9.999328313277652e-06*u0 + -1.0100666653266475e-05*u1
+next(x1) = 1.0200999983266557*x1 + 2.020066665997775e-07*x2 + -2.013366666443809e-12*x3 + 1.0100333329988874e-06*u0 + 6.700066666348415e-11*u1
+next(x2) = -1010.0333329988872*x1 + 0.9998993316666777*x2 + -1.999932999333337e-05*x3 + -0.0005033416666109522*u0 + 0.0009999832665555561*u1
+next(x3) = 1.0*x3 + -100.00000000000001*u1
+design lqr Q = [0.0, 0.0, 1.0, 1e-08], R = [1e-06, 100.0]";
+    let expected = [
+        8142689.224681485,
+        82454885.86866704,
+        1109.6114180716138,
+        -1.5696228774225252,
+        806.4517049024265,
+        8066.200683896719,
+        0.15891334198325374,
+        -0.0001674114861185722,
+    ];
+    let gain = numbers(&check(model).exits(0).json()["c"]);
+    let ratios: Vec<f64> = gain.iter().zip(expected).map(|(a, b)| a / b).collect();
+    assert_near(&ratios, &[1.0; 8], 1e-8);
+}
