@@ -2,7 +2,7 @@
 
 use pest::error::{ErrorVariant, InputLocation};
 
-use super::layout::{self, KEYWORDS, first_word, is_name_part};
+use super::lines::{self, KEYWORDS, first_word, is_name_part};
 use super::syntax::Rule;
 use crate::error::{Error, Span, fault};
 use crate::wording;
@@ -20,7 +20,7 @@ pub fn explain(
     let line_start = source[..offset]
         .rfind('\n')
         .map_or(0, |newline| newline + 1);
-    let line = layout::code(source[line_start..].lines().next().unwrap_or_default());
+    let line = lines::code(source[line_start..].lines().next().unwrap_or_default());
     let (before, after) = line.split_at((offset - line_start).min(line.len()));
     let found = match first_word(after) {
         "" => &after[..after.chars().next().map_or(0, char::len_utf8)],
@@ -42,10 +42,10 @@ pub fn explain(
         };
         let last_line = earlier
             .lines()
-            .map(layout::code)
+            .map(lines::code)
             .rfind(|line| !line.trim().is_empty())
             .unwrap_or_default();
-        if let Some(bracket) = layout::unclosed_bracket(earlier) {
+        if let Some(bracket) = lines::unclosed_bracket(earlier) {
             let closer = if source[bracket..].starts_with('(') {
                 ')'
             } else {
@@ -150,6 +150,7 @@ fn form(source: &str, is_statement: bool) -> &'static str {
         "param" => "write `param k = 1.5`",
         "state" => "write `state x ~ 0 within 1` or `state x = 0 in [-1, 1]`, one state a line",
         "input" => "write `input u ~ 0 in [-1, 1]`, one input a line",
+        "track" => "write `track x`, `track x in [-1, 1]` or `track x within 1`",
         "let" => "write `let name = expression`",
         "fn" => "write `fn name(a, b) = expression`",
         "next" => "write `next(x) = expression`",
@@ -181,7 +182,7 @@ fn opening(line: &str, at_start: bool) -> Option<String> {
     if !at_start || KEYWORDS.contains(&word) {
         return None;
     }
-    if word.is_empty() && layout::continues_previous(&format!(" {line}")) {
+    if word.is_empty() && lines::continues_previous(&format!(" {line}")) {
         return Some("to go on with the statement above, indent this line".into());
     }
     let left: String = line.split('=').next()?.split_whitespace().collect();
@@ -269,13 +270,13 @@ fn slip(before: &str, after: &str) -> Option<String> {
         '{' | '}' => "group with round brackets".into(),
         '√' => "write `sqrt(x)`".into(),
         '°' => format!("angles are in radians: write `{last}*pi/180`"),
-        ')' | ']' if layout::unclosed_bracket(before).is_none() && after_value => "this bracket closes nothing".into(),
+        ')' | ']' if lines::unclosed_bracket(before).is_none() && after_value => "this bracket closes nothing".into(),
         _ if matches!(first_word(after), "if" | "then" | "else") => {
             "write a condition as `if a < b then x else y`; `if`, `then` and `else` cannot be names".into()
         }
         _ if after_value && before.contains(['=', '[', '(']) && (is_name_part(next) || next == '(') => {
             let right = if next == '(' { "(…)" } else { first_word(after) };
-            let in_list = layout::unclosed_bracket(before).is_some_and(|at| before[at..].starts_with('['));
+            let in_list = lines::unclosed_bracket(before).is_some_and(|at| before[at..].starts_with('['));
             let product = format!("write a product with `*`: `{last_or_bracket}*{right}`");
             if in_list { format!("separate the entries of a list with commas; or {product}") } else { product }
         }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::names::{Scope, unknown_name};
 use super::postfix::Formula;
 use super::syntax::{self, Declaration, Kind, Matrix, Name, Statement};
-use super::{decimal_comma, normalize_name};
+use super::{Layout, LiveKind, LiveRange, LiveValue, Track, decimal_comma, normalize_name};
 use crate::error::{Error, Result, Span, fault};
 use crate::expr::Expr;
 use crate::{files, limits, wording};
@@ -25,6 +25,10 @@ pub struct Model {
     /// The states, then the inputs.
     pub(crate) variables: Vec<Variable>,
     pub(crate) state_count: usize,
+    pub(crate) layout: Layout,
+    pub(crate) live: Vec<LiveValue>,
+    pub(crate) tracks: Vec<Track>,
+    pub(crate) tracked: Vec<String>,
     pub(crate) equations: Equations,
     pub(crate) sample: Option<Sample>,
     pub(crate) design: (DesignLine, Span),
@@ -109,12 +113,23 @@ impl Model {
 
     /// The names of the states, in the order of their lines.
     pub fn states(&self) -> &[String] {
-        &self.scope.variables[..self.state_count]
+        &self.scope.variables[self.layout.state_range()]
     }
 
     /// The names of the inputs, in the order of their lines.
     pub fn inputs(&self) -> &[String] {
-        &self.scope.variables[self.state_count..]
+        &self.scope.variables[self.layout.input_range()]
+    }
+
+    /// The names of the values that may change while the plant runs, in the order of their lines: set points that have a
+    /// range, such as `theta.ref`, and params that have one.
+    pub fn live_values(&self) -> &[String] {
+        &self.scope.variables[self.layout.live_range()]
+    }
+
+    /// The names of the outputs that follow a set point, in the order of their `track` lines.
+    pub fn tracked(&self) -> &[String] {
+        &self.tracked
     }
 
     pub(crate) fn with_overrides(
@@ -215,11 +230,18 @@ impl Model {
         }
         let state_count = states.clone().count();
         let declarations: Vec<_> = states.chain(inputs).collect();
+        let live_names: Vec<String> = statements.iter().filter_map(live_name).collect();
+        let layout = Layout {
+            states: state_count,
+            inputs: declarations.len() - state_count,
+            live: live_names.len(),
+        };
         let mut scope = Scope::new(
             statements,
             declarations
                 .iter()
                 .map(|(it, _)| it.name.text.clone())
+                .chain(live_names.iter().cloned())
                 .collect(),
             &overrides,
         )?;
@@ -237,6 +259,10 @@ impl Model {
             scope,
             variables,
             state_count,
+            layout,
+            live: Vec::new(),
+            tracks: Vec::new(),
+            tracked: Vec::new(),
             equations: Equations {
                 continuous: false,
                 right_sides: vec![None; state_count],
@@ -281,11 +307,93 @@ impl Model {
                     list.span,
                 ))
             }
+            Kind::RangedParam(param) => {
+                let written = variable(scope, param, span)?.value;
+                let setting = self.overrides.iter().rfind(|it| it.0 == param.name.text);
+                let nominal = setting.map_or(written, |it| it.1);
+                self.add_live(param, span, LiveKind::Param { nominal })?;
+            }
+            Kind::Track(track) => {
+                let output = scope.value_of(&track.name)?;
+                let live = self.add_live(
+                    track,
+                    span,
+                    LiveKind::SetPoint {
+                        track: self.tracks.len(),
+                    },
+                )?;
+                let name = track.name.text.clone();
+                self.tracked.push(name.clone());
+                self.tracks.push(Track {
+                    name,
+                    span,
+                    output,
+                    live,
+                });
+            }
             Kind::Param(..)
             | Kind::Let(..)
             | Kind::Function(..)
             | Kind::State(_)
             | Kind::Input(_) => {}
+        }
+        Ok(())
+    }
+
+    /// The index of the live value that a line declares, if it has a range.
+    fn add_live(
+        &mut self,
+        declaration: &Declaration,
+        span: Span,
+        kind: LiveKind,
+    ) -> Result<Option<usize>> {
+        let range = match variable(&mut self.scope, declaration, span)?.bounds {
+            Bounds::None => return Ok(None),
+            Bounds::Within(half_width) => LiveRange::Within(half_width),
+            Bounds::Between(ends) => LiveRange::Between(ends),
+        };
+        let index = self.live.len();
+        let name = self.live_values()[index].clone();
+        let live = LiveValue {
+            name,
+            span,
+            range,
+            kind,
+        };
+        let [low, high] = live.range.around(0.0);
+        if !(low < high && (high - low).is_finite()) {
+            return Err(
+                fault!(Model, "the range of `{}` is empty or not finite", live.name)
+                    .at(span, "here"),
+            );
+        }
+        self.live.push(live);
+        Ok(Some(index))
+    }
+
+    fn check_tracks(&self) -> Result<()> {
+        let Some(last) = self.tracks.last() else {
+            return self.live.first().map_or(Ok(()), |param| {
+                Err(fault!(Model, "a param with a range needs `track` lines")
+                    .at(param.span, "this has a range"))
+            });
+        };
+        if self.tracks.len() != self.layout.inputs {
+            return Err(fault!(Model, "a model has one `track` line for each input")
+                .at(last.span, "the last one"));
+        }
+        for (index, track) in self.tracks.iter().enumerate() {
+            let graph = &self.scope.graph;
+            let is_input = |expr| matches!(graph.node(expr), crate::expr::Node::Var(at) if self.layout.input_range().contains(&(at as usize)));
+            if graph.reachable(&[track.output]).into_iter().any(is_input) {
+                return Err(fault!(Model, "`{}` depends on an input", track.name)
+                    .at(track.span, "tracked here"));
+            }
+            debug_assert!(
+                track
+                    .live
+                    .is_none_or(|live| self.live[live].kind == LiveKind::SetPoint { track: index })
+            );
         }
         Ok(())
     }
@@ -352,6 +460,7 @@ impl Model {
                 _ => {}
             }
         }
+        self.check_tracks()?;
         let Some((exact, span)) = &self.exact else {
             return Ok(());
         };
@@ -390,6 +499,16 @@ impl Error {
     }
 }
 
+fn live_name(statement: &Statement) -> Option<String> {
+    match &statement.kind {
+        Kind::RangedParam(param) => Some(param.name.text.clone()),
+        Kind::Track(it) if it.within.is_some() || it.between.is_some() => {
+            Some(format!("{}.ref", it.name.text))
+        }
+        _ => None,
+    }
+}
+
 fn check_duplicates(statements: &[Statement]) -> Result<()> {
     let mut seen = FxHashMap::default();
     for statement in statements {
@@ -406,7 +525,7 @@ fn check_duplicates(statements: &[Statement]) -> Result<()> {
 
 fn check_overrides(statements: &[Statement], overrides: &[(String, f64)]) -> Result<()> {
     let params = statements.iter().filter_map(|it| {
-        if let Kind::Param(name, _) = &it.kind {
+        if let Kind::Param(name, _) | Kind::RangedParam(Declaration { name, .. }) = &it.kind {
             Some(&*name.text)
         } else {
             None

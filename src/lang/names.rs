@@ -26,7 +26,7 @@ enum Meaning {
 #[derive(Debug, Clone, Default)]
 pub struct Scope {
     pub graph: Graph,
-    /// The states, then the inputs.
+    /// The name of each variable of the graph: the states, the inputs, then the live values.
     pub variables: Vec<String>,
     meanings: FxHashMap<String, Meaning>,
     /// What `next(x)` and `der(x)` mean in an expression, by the function's name and the state.
@@ -150,7 +150,10 @@ impl Scope {
                         Model,
                         "a function can use only its arguments and constants"
                     )
-                    .at(outer.span, "this depends on a state or an input")
+                    .at(
+                        outer.span,
+                        "this depends on a state, an input or a ranged param",
+                    )
                     .advise(format!("pass `{}` as an argument", outer.text)));
                 }
                 (
@@ -169,6 +172,15 @@ impl Scope {
 
     fn varies(&self, name: &Name) -> bool {
         matches!(self.meanings.get(&name.text), Some(&Meaning::Value(value)) if self.graph.as_constant(value).is_none())
+    }
+
+    pub fn value_of(&mut self, name: &Name) -> Result<Expr> {
+        self.real_step(
+            &Step::Name(name.clone()),
+            name.span,
+            &[],
+            &FxHashMap::default(),
+        )
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -210,7 +222,7 @@ impl Scope {
                 .iter()
                 .filter(|(step, _)| matches!(step, Step::Name(name) if self.varies(name)));
             return Err(fault!(Model, "this must be a constant")
-                .at(names.next().map_or(formula.span, |(_, span)| *span), "this depends on a state or an input")
+                .at(names.next().map_or(formula.span, |(_, span)| *span), "this depends on a state, an input or a ranged param")
                 .advise("a constant uses numbers and params; name an expression of the states with `let`"));
         };
         if !is_valid(number.re) || !is_valid(number.im) {

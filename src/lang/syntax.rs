@@ -4,7 +4,7 @@ use pest::Parser;
 use pest::iterators::Pair;
 
 use super::postfix::{Formula, Step};
-use super::{habits, layout};
+use super::{habits, lines};
 use crate::error::{Result, Span, fault};
 use crate::limits;
 
@@ -25,6 +25,8 @@ pub struct Statement {
 pub enum Kind {
     Plant(Name),
     Param(Name, Formula),
+    RangedParam(Declaration),
+    Track(Declaration),
     Let(Name, Formula),
     Function(Name, Vec<Name>, Formula),
     State(Declaration),
@@ -67,12 +69,12 @@ pub fn parse(text: &str) -> Result<Vec<Statement>> {
             kind: statement(Part::parse(Rule::lone_statement, text, span)?)?,
         })
     };
-    layout::split(text)?.into_iter().map(read).collect()
+    lines::split(text)?.into_iter().map(read).collect()
 }
 
 pub fn parse_expression(text: &str) -> Result<Formula> {
     check_size(text)?;
-    layout::check_depth(text)?;
+    lines::check_depth(text)?;
     Formula::read(Part::parse(
         Rule::lone_expression,
         text,
@@ -209,7 +211,17 @@ impl<'a> Part<'a> {
 fn statement(part: Part) -> Result<Kind> {
     Ok(match part.rule() {
         Rule::plant => Kind::Plant(part.name()?),
-        Rule::param => Kind::Param(part.name()?, part.formula()?),
+        Rule::param => match part.declaration()? {
+            Declaration {
+                name,
+                value: Some(value),
+                within: None,
+                between: None,
+                ..
+            } => Kind::Param(name, value),
+            ranged => Kind::RangedParam(ranged),
+        },
+        Rule::track => Kind::Track(part.declaration()?),
         Rule::binding => Kind::Let(part.name()?, part.formula()?),
         Rule::function => {
             let arguments = part
@@ -244,7 +256,9 @@ impl Statement {
     pub fn defines(&self) -> Option<&Name> {
         match &self.kind {
             Kind::Param(name, _) | Kind::Let(name, _) | Kind::Function(name, ..) => Some(name),
-            Kind::State(declaration) | Kind::Input(declaration) => Some(&declaration.name),
+            Kind::State(declaration)
+            | Kind::Input(declaration)
+            | Kind::RangedParam(declaration) => Some(&declaration.name),
             _ => None,
         }
     }
@@ -256,6 +270,7 @@ impl Statement {
             Kind::Next(state, _) | Kind::Der(state, _) => {
                 format!("the equation of `{}`", state.text)
             }
+            Kind::Track(it) => format!("the set point of `{}`", it.name.text),
             Kind::Sample(..) => "the sample period".into(),
             Kind::Poles(_) | Kind::Lqr(_) | Kind::Matrices(_) => "the design".into(),
             Kind::Exact(_) => "the exact solution".into(),
@@ -269,6 +284,9 @@ impl Statement {
             matrix.rows.iter().flatten()
         }
         let (mut names, mut local) = (Vec::new(), rustc_hash::FxHashSet::default());
+        if let Kind::Track(track) = &self.kind {
+            names.push(&track.name);
+        }
         let formulas: Vec<&Formula> = match &self.kind {
             Kind::Plant(_) => Vec::new(),
             Kind::Param(_, value) | Kind::Let(_, value) => vec![value],
@@ -280,7 +298,7 @@ impl Statement {
                 names.push(state);
                 vec![value]
             }
-            Kind::State(it) | Kind::Input(it) => it
+            Kind::State(it) | Kind::Input(it) | Kind::RangedParam(it) | Kind::Track(it) => it
                 .value
                 .iter()
                 .chain(&it.within)

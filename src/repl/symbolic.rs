@@ -81,7 +81,8 @@ impl Algebraist {
             .check_whole()
             .map_err(|error| self.model.locate(error))?;
         let point = Plant::new(&self.model, None, &self.stop)?.operating_point()?;
-        Ok([point.x, point.u].concat())
+        let live = self.model.live.iter().map(nominal_param).collect();
+        Ok([point.x, point.u, live].concat())
     }
 
     pub fn simplified(mut self, text: &str) -> Result<String> {
@@ -185,6 +186,7 @@ impl Algebraist {
                 .variables
                 .iter()
                 .map(|variable| variable.value)
+                .chain(self.model.live.iter().map(nominal_param))
                 .collect()
         };
         let graph = &self.model.scope.graph;
@@ -267,6 +269,14 @@ impl Algebraist {
             )
         };
         Ok(transform.polynomial.iter().enumerate().map(line).collect())
+    }
+}
+
+/// No expression reads a set point, so its place holds no number.
+fn nominal_param(live: &lang::LiveValue) -> f64 {
+    match live.kind {
+        lang::LiveKind::Param { nominal } => nominal,
+        lang::LiveKind::SetPoint { .. } => f64::NAN,
     }
 }
 

@@ -120,3 +120,12 @@ fn a_wrong_command_line_exits_with_2() {
         desk.run(arguments).exits(2);
     }
 }
+
+#[test]
+fn set_points_and_ranged_params_are_live_in_the_order_of_their_lines() {
+    let text = "state x\ninput u\nnext(x) = k*x + u\ntrack x within 1\nparam k = 2 in [1, 3]";
+    let model = plantc::Model::parse("m", text).unwrap();
+    assert_eq!(model.live_values(), ["x.ref", "k"]);
+    assert_eq!(model.tracked(), ["x"]);
+    assert_eq!(model.inputs(), ["u"]);
+}
