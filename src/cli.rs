@@ -120,7 +120,9 @@ pub fn main() -> ExitCode {
         err,
         stop: Default::default(),
     };
-    ExitCode::from(match run(&mut console, command) {
+    let outcome = run(&mut console, command);
+    console.warn(crate::kernel::interpreter_notice());
+    ExitCode::from(match outcome {
         Ok(Outcome::Done) => 0,
         Ok(Outcome::FellShort) => 3,
         Ok(Outcome::Interrupted) => 130,

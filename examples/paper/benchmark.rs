@@ -4,6 +4,7 @@ use std::io::{self, BufRead, Write};
 
 use plantc::{Controller, Error, Model};
 
+/// The paper's box is [-EDGE, 0]². At -0.5 the plant's logarithm is singular.
 pub const EDGE: f64 = 0.495;
 
 /// On the box [-edge, 0]², without the `exact` line.
@@ -15,12 +16,14 @@ pub fn model(edge: f64) -> Result<Model, Error> {
     )
 }
 
+/// Evenly spaced on [-edge, 0], with both ends.
 pub fn even_nodes(count: usize, edge: f64) -> Vec<f64> {
     (0..count)
         .map(|index| edge * (index as f64 / (count - 1) as f64 - 1.0))
         .collect()
 }
 
+/// Chebyshev nodes of the first kind on [-edge, 0].
 pub fn chebyshev_nodes(count: usize, edge: f64) -> Vec<f64> {
     (0..count)
         .map(|index| {
@@ -58,13 +61,11 @@ pub fn norms(controller: &Controller, nodes: &[f64]) -> Result<Vec<f64>, Error> 
         .collect())
 }
 
-/// Serves as the black box.
+/// Serves as the black box: for each line `x1 x2 u` it prints the next state.
 pub fn simulate() -> io::Result<()> {
-    let (mut input, mut out, mut line) = (
-        io::BufReader::new(io::stdin()),
-        io::BufWriter::new(io::stdout()),
-        String::new(),
-    );
+    let mut input = io::BufReader::new(io::stdin());
+    let mut out = io::BufWriter::new(io::stdout());
+    let mut line = String::new();
     while input.read_line(&mut line)? > 0 {
         let values: Vec<f64> = line
             .split_whitespace()
@@ -80,6 +81,7 @@ pub fn simulate() -> io::Result<()> {
             (0.3 * x2).exp() * s.sqrt() - 1.0 - 0.4 * x2 + 0.5 * u,
             0.5 * s.ln() + 0.4 * x2
         )?;
+        // plantc waits for the answers once it has sent a batch.
         if input.buffer().is_empty() {
             out.flush()?;
         }

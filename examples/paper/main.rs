@@ -3,76 +3,43 @@
 //! The tables go to standard output, and the figures to FOLDER, by default `target/paper`. Every run has seed 0.
 
 mod benchmark;
-#[allow(dead_code)]
-#[path = "../../src/report/chart.rs"]
-mod chart;
+// The report's charts. They are no part of the library's public interface, so their source is shared.
+#[path = "../../src/report/chart/mod.rs"]
+pub mod chart;
 mod published;
+mod schemes;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use benchmark::{EDGE, chebyshev_nodes, errors, even_nodes, norms};
 use chart::{Chart, Map, Style};
-use plantc::{Controller, Method, Optimizer, Recipe, SolveOptions};
-use published::Published;
+use plantc::{Controller, Optimizer};
 use rayon::prelude::*;
+use schemes::{Domain, Scheme};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
-/// A way to find T, and what the paper reports for it.
-struct Scheme {
-    name: String,
-    options: SolveOptions,
-    published: Option<Published>,
+/// A square grid that errors are measured on.
+struct Grid {
+    name: &'static str,
+    nodes: Vec<f64>,
+    /// A map needs evenly spaced cells, so it has a grid of its own.
+    map_nodes: Vec<f64>,
 }
 
-impl Scheme {
-    fn new(name: &str, method: Method, published: Option<Published>) -> Self {
-        let mut options = SolveOptions::default();
-        // The schemes run side by side, and none may be cut short.
-        (
-            options.method,
-            options.tolerance,
-            options.threads,
-            options.time_limit,
-        ) = (method, Some(1e-6), Some(1), f64::INFINITY);
-        Self {
-            name: name.into(),
-            options,
-            published,
-        }
-    }
-
-    fn by_recipe(optimizer: Optimizer, whole_domain: bool, published: Option<Published>) -> Self {
-        let name = if optimizer == Optimizer::Bfgs {
-            "BFGS"
-        } else {
-            "MINPACK"
-        };
-        let mut scheme = Self::new(
-            &format!("{name}, {}", if whole_domain { "whole" } else { "greedy" }),
-            Method::Piml,
-            published,
-        );
-        (
-            scheme.options.recipe,
-            scheme.options.optimizer,
-            scheme.options.whole_domain,
-        ) = (Recipe::Paper, Some(optimizer), whole_domain);
-        scheme
-    }
-
-    /// What `--recipe paper` does by default.
-    fn paper() -> Self {
-        let mut scheme = Self::new("MINPACK, greedy, finished", Method::Piml, None);
-        scheme.options.recipe = Recipe::Paper;
-        scheme
-    }
-
-    fn solve(&self, edge: f64) -> Result<Controller> {
-        let solution = plantc::solve(&benchmark::model(edge)?, &self.options)?;
-        eprintln!("{} on [-{edge}, 0]²: {:.1} s", self.name, solution.seconds);
-        Ok(solution.controller)
-    }
+/// The training grid and the test grid, in the order of the published figures.
+fn grids(training_side: usize, test_side: usize) -> [Grid; 2] {
+    let training = Grid {
+        name: "training",
+        nodes: even_nodes(training_side, EDGE),
+        map_nodes: even_nodes(20, EDGE),
+    };
+    let test = Grid {
+        name: "test",
+        nodes: chebyshev_nodes(test_side, EDGE),
+        map_nodes: even_nodes(50, EDGE),
+    };
+    [training, test]
 }
 
 fn main() -> Result<()> {
@@ -82,46 +49,55 @@ fn main() -> Result<()> {
     }
     let folder = PathBuf::from(argument.unwrap_or("target/paper".into()));
     std::fs::create_dir_all(&folder)?;
-    let draw = |name: &str, charts: &[Chart]| -> Result<()> {
-        Ok(std::fs::write(
-            folder.join(format!("{name}.svg")),
-            chart::svg(charts, 2)?,
-        )?)
-    };
-    let grids = [
-        ("training", even_nodes(20, EDGE)),
-        ("test", chebyshev_nodes(50, EDGE)),
-    ];
-    let fine_grids = [
-        ("training", even_nodes(100, EDGE)),
-        ("test", chebyshev_nodes(150, EDGE)),
-    ];
 
-    draw("solution", &exact_maps())?;
+    draw(&folder, "solution", &exact_maps())?;
     for (title, schemes, grids) in [
-        ("Equations", with_equations(), &grids),
-        ("Black box", with_black_box()?, &grids),
-        ("Widths", widths(), &fine_grids),
+        ("Equations", schemes::with_equations(), grids(20, 50)),
+        ("Black box", schemes::with_black_box()?, grids(20, 50)),
+        ("Widths", schemes::widths(), grids(100, 150)),
     ] {
-        let controllers = side_by_side(&schemes, |scheme| scheme.solve(EDGE))?;
-        for (index, (grid, nodes)) in grids.iter().enumerate() {
-            println!("\n### {title}, {grid} grid ({0} × {0})\n", nodes.len());
-            print_table(&schemes, &controllers, nodes, index)?;
-            // A map has evenly spaced cells, so that of the test is a finer even grid.
-            let cells = even_nodes([20, 50][index], EDGE);
-            let maps = schemes
-                .iter()
-                .zip(&controllers)
-                .map(|(scheme, controller)| error_maps(&scheme.name, controller, &cells));
-            draw(
-                &format!("{}-{grid}", title.to_lowercase().replace(' ', "-")),
-                &maps.collect::<Result<Vec<_>>>()?.concat(),
-            )?;
-        }
+        compare(title, &schemes, &grids, &folder)?;
     }
-    draw("domain-size", &error_against_domain()?)?;
+    draw(&folder, "domain-size", &error_against_domain()?)?;
     eprintln!("the figures are in {}", folder.display());
     Ok(())
+}
+
+/// Solves by every scheme. For each grid it prints a table of the errors, and draws their maps.
+fn compare(title: &str, schemes: &[Scheme], grids: &[Grid], folder: &Path) -> Result<()> {
+    let controllers = side_by_side(schemes, |scheme| scheme.solve(EDGE))?;
+    for (index, grid) in grids.iter().enumerate() {
+        let side = grid.nodes.len();
+        println!("\n### {title}, {} grid ({side} × {side})\n", grid.name);
+        print_header("Scheme,Source,T1: L1,L2,L∞,T2: L1,L2,L∞".split(','));
+        let mut maps = Vec::new();
+        for (scheme, controller) in schemes.iter().zip(&controllers) {
+            if let Some(published) = &scheme.published {
+                print_row(&[&scheme.name, "paper"], &published[index]);
+            }
+            print_row(&[&scheme.name, "plantc"], &norms(controller, &grid.nodes)?);
+            maps.extend(error_maps(&scheme.name, controller, &grid.map_nodes)?);
+        }
+        let name = format!("{title} {}", grid.name).to_lowercase();
+        draw(folder, &name.replace(' ', "-"), &maps)?;
+    }
+    Ok(())
+}
+
+fn draw(folder: &Path, name: &str, charts: &[Chart]) -> Result<()> {
+    let path = folder.join(format!("{name}.svg"));
+    Ok(std::fs::write(path, chart::svg(charts, 2)?)?)
+}
+
+fn print_header<T: ToString>(names: impl IntoIterator<Item = T>) {
+    let names: Vec<String> = names.into_iter().map(|it| it.to_string()).collect();
+    println!("| {} |", names.join(" | "));
+    println!("|{}", " --- |".repeat(names.len()));
+}
+
+fn print_row(labels: &[&str], values: &[f64]) {
+    let values: Vec<String> = values.iter().map(|it| format!("{it:.2e}")).collect();
+    println!("| {} | {} |", labels.join(" | "), values.join(" | "));
 }
 
 /// One thread for each job. A worker of the pool would take on other jobs while it waits for a solve's own threads.
@@ -138,78 +114,6 @@ fn side_by_side<T: Sync, U: Send>(
         })
     };
     jobs.par_iter().with_max_len(1).map(apart).collect()
-}
-
-fn with_equations() -> Vec<Scheme> {
-    vec![
-        Scheme::new("Series, order 6", Method::Series, Some(published::SERIES)),
-        Scheme::by_recipe(Optimizer::Bfgs, true, Some(published::BFGS_WHOLE)),
-        Scheme::by_recipe(Optimizer::Bfgs, false, Some(published::BFGS_GREEDY)),
-        Scheme::by_recipe(Optimizer::Minpack, false, Some(published::LM_GREEDY)),
-        Scheme::paper(),
-        Scheme::new("Default recipe", Method::Piml, None),
-    ]
-}
-
-fn with_black_box() -> Result<Vec<Scheme>> {
-    let command = shell_words::join([&*std::env::current_exe()?.to_string_lossy(), "--simulate"]);
-    let mut schemes = vec![
-        Scheme::new(
-            "Polynomial, order 6",
-            Method::Poly,
-            Some(published::BLACK_BOX_POLYNOMIAL),
-        ),
-        Scheme::by_recipe(Optimizer::Minpack, true, Some(published::BLACK_BOX_WHOLE)),
-        Scheme::by_recipe(Optimizer::Minpack, false, Some(published::BLACK_BOX_GREEDY)),
-        Scheme::paper(),
-        Scheme::new("Default recipe", Method::Piml, None),
-    ];
-    schemes
-        .iter_mut()
-        .for_each(|scheme| scheme.options.simulator = Some(command.clone()));
-    Ok(schemes)
-}
-
-fn widths() -> Vec<Scheme> {
-    let scheme = |width: usize| {
-        let mut scheme = Scheme {
-            name: format!("{width} units"),
-            ..Scheme::by_recipe(Optimizer::Bfgs, true, None)
-        };
-        (scheme.options.hidden, scheme.options.grid) = (Some(vec![width; 2]), 100);
-        scheme
-    };
-    [15, 10, 5].map(scheme).into()
-}
-
-fn print_table(
-    schemes: &[Scheme],
-    controllers: &[Controller],
-    nodes: &[f64],
-    grid: usize,
-) -> Result<()> {
-    let cells = |values: &[f64]| {
-        values
-            .iter()
-            .map(|value| format!("{value:.2e}"))
-            .collect::<Vec<_>>()
-            .join(" | ")
-    };
-    println!(
-        "| Scheme | Source | T1: L1 | L2 | L∞ | T2: L1 | L2 | L∞ |\n|{}",
-        " --- |".repeat(8)
-    );
-    for (scheme, controller) in schemes.iter().zip(controllers) {
-        scheme.published.iter().for_each(|published| {
-            println!("| {} | paper | {} |", scheme.name, cells(&published[grid]))
-        });
-        println!(
-            "| {} | plantc | {} |",
-            scheme.name,
-            cells(&norms(controller, nodes)?)
-        );
-    }
-    Ok(())
 }
 
 fn map(title: String, values: Vec<f64>, logarithmic: bool) -> Chart {
@@ -252,39 +156,23 @@ fn error_maps(name: &str, controller: &Controller, nodes: &[f64]) -> Result<Vec<
 fn error_against_domain() -> Result<Vec<Chart>> {
     const EDGES: [f64; 5] = [0.2, 0.3, 0.4, 0.45, EDGE];
     println!("\n### The L2 error of T1 on the training grid of [-size, 0]²\n");
-    println!(
-        "| Scheme | {} |\n|{}",
-        EDGES.map(|edge| edge.to_string()).join(" | "),
-        " --- |".repeat(EDGES.len() + 1)
-    );
+    let sizes = EDGES.map(|edge| edge.to_string());
+    print_header(std::iter::once("Scheme".to_owned()).chain(sizes));
     let mut charts = Vec::new();
     for optimizer in [Optimizer::Minpack, Optimizer::Bfgs] {
-        let mut chart = Chart {
-            logarithmic: true,
-            ..Chart::new(
-                "Error against the size of the domain",
-                "size of the domain",
-                "L2 error of T1",
-            )
-        };
-        for scheme in [true, false].map(|whole| Scheme::by_recipe(optimizer, whole, None)) {
+        let title = "Error against the size of the domain";
+        let mut chart = Chart::new(title, "size of the domain", "L2 error of T1");
+        chart.logarithmic = true;
+        for domain in [Domain::Whole, Domain::Greedy] {
+            let scheme = Scheme::by_recipe(optimizer, domain);
             let errors = side_by_side(&EDGES, |&edge| {
-                Ok(norms(&scheme.solve(edge)?, &even_nodes(20, edge))?[1])
+                let norms = norms(&scheme.solve(edge)?, &even_nodes(20, edge))?;
+                let l2_of_t1 = norms[1];
+                Ok(l2_of_t1)
             })?;
-            println!(
-                "| {} | {} |",
-                scheme.name,
-                errors
-                    .iter()
-                    .map(|error| format!("{error:.2e}"))
-                    .collect::<Vec<_>>()
-                    .join(" | ")
-            );
-            chart = chart.with(
-                &scheme.name,
-                Style::Line,
-                vec![EDGES.into_iter().zip(errors).collect()],
-            );
+            print_row(&[&scheme.name], &errors);
+            let path = EDGES.into_iter().zip(errors).collect();
+            chart = chart.with(&scheme.name, Style::Line, vec![path]);
         }
         charts.push(chart);
     }

@@ -8,50 +8,48 @@ use cranelift::prelude::{
 };
 use cranelift_module::{FuncId, Linkage, Module};
 
+use super::Lanes;
+use super::error::KernelError;
 use super::micro::{Op, Plain, Program, Test};
-use super::{LANES, Lanes};
-use crate::error::{Error, Result, fault};
+use crate::error::{Error, Result};
 use crate::expr::{Binary, Unary};
 
 /// Past this many operations, the quick register allocator takes over from the good one.
 const CAREFUL_ALLOCATION: usize = 20_000;
 
+/// An error of Cranelift or of the assembler, as ours.
 pub fn failure(cause: impl std::fmt::Display) -> Error {
-    fault!(Backend, "the code generator failed: {cause}")
+    let cause = cause.to_string();
+    KernelError::CodeGenerator { cause }.into()
 }
 
+/// Cranelift's settings for a program of this many operations.
 pub fn configure(
     isa: isa::Builder,
     operations: usize,
     position_independent: bool,
 ) -> Result<OwnedTargetIsa> {
-    let mut flags = settings::builder();
     let allocator = if operations > CAREFUL_ALLOCATION {
         "single_pass"
     } else {
         "backtracking"
     };
-    // The graph is already folded and shared, so Cranelift's optimizer would only cost time.
+    let switch = |is_on: bool| if is_on { "true" } else { "false" };
     let choices = [
+        // The graph is already folded and shared, so Cranelift's optimizer would only cost time.
         ("opt_level", "none"),
-        ("enable_verifier", if cfg!(test) { "true" } else { "false" }),
+        ("enable_verifier", switch(cfg!(test))),
         ("regalloc_algorithm", allocator),
-        (
-            "is_pic",
-            if position_independent {
-                "true"
-            } else {
-                "false"
-            },
-        ),
+        ("is_pic", switch(position_independent)),
+        // A long program has a stack frame of many pages, which must not skip the guard page.
         ("enable_probestack", "true"),
         ("probestack_strategy", "inline"),
         ("unwind_info", "false"),
     ];
-    choices
-        .into_iter()
-        .try_for_each(|(name, value)| flags.set(name, value))
-        .map_err(failure)?;
+    let mut flags = settings::builder();
+    for (name, value) in choices {
+        flags.set(name, value).map_err(failure)?;
+    }
     isa.finish(settings::Flags::new(flags)).map_err(failure)
 }
 
@@ -64,6 +62,7 @@ pub enum Library {
     Symbols,
 }
 
+/// Writes the body of one function.
 pub struct Writer<'a> {
     pub builder: FunctionBuilder<'a>,
     module: &'a mut dyn Module,
@@ -79,31 +78,31 @@ pub fn define(
     (pointers, number, library): (usize, Type, Library),
     body: impl FnOnce(&mut Writer, &[ir::Value]) -> Result<Option<ir::Value>>,
 ) -> Result<FuncId> {
-    let (mut context, config) = (module.make_context(), module.target_config());
+    let config = module.target_config();
+    let mut context = module.make_context();
     context.func.signature.params = vec![AbiParam::new(config.pointer_type()); pointers];
     let mut scratch = FunctionBuilderContext::new();
+    let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
+    let entry = builder.create_block();
+    builder.append_block_params_for_function_params(entry);
+    builder.switch_to_block(entry);
+    let arguments = builder.block_params(entry).to_vec();
+
     let mut writer = Writer {
-        builder: FunctionBuilder::new(&mut context.func, &mut scratch),
+        builder,
         module,
         library,
         number,
     };
-    let entry = writer.builder.create_block();
-    writer
-        .builder
-        .append_block_params_for_function_params(entry);
-    writer.builder.switch_to_block(entry);
-    let arguments = writer.builder.block_params(entry).to_vec();
     let status = body(&mut writer, &arguments)?;
-    writer
-        .builder
-        .func
-        .signature
-        .returns
-        .extend(status.map(|_| AbiParam::new(types::I32)));
-    writer.builder.ins().return_(status.as_slice());
-    writer.builder.seal_all_blocks();
-    writer.builder.finalize(config);
+
+    let mut builder = writer.builder;
+    if status.is_some() {
+        builder.func.signature.returns = vec![AbiParam::new(types::I32)];
+    }
+    builder.ins().return_(status.as_slice());
+    builder.seal_all_blocks();
+    builder.finalize(config);
     let id = module
         .declare_function(name, Linkage::Export, &context.func.signature)
         .map_err(failure)?;
@@ -113,59 +112,60 @@ pub fn define(
 
 /// `fn(inputs, outputs)`, for one point.
 pub fn define_single(module: &mut dyn Module, program: &Program) -> Result<FuncId> {
-    define(
-        module,
-        "single",
-        (2, types::F64, Library::Addresses),
-        |writer, pointers| {
-            let values = writer.run(program, |index| (pointers[0], 8 * index))?;
-            for (index, &output) in program.outputs.iter().enumerate() {
-                writer.store(values[output as usize], pointers[1], 8 * index);
-            }
-            Ok(None)
-        },
-    )
+    const STRIDE: usize = size_of::<f64>();
+    let signature = (2, types::F64, Library::Addresses);
+    define(module, "single", signature, |writer, pointers| {
+        let values = writer.run(program, |index| (pointers[0], STRIDE * index))?;
+        for (index, &output) in program.outputs.iter().enumerate() {
+            writer.store(values[output as usize], pointers[1], STRIDE * index);
+        }
+        Ok(None)
+    })
 }
 
-/// `fn(inputs, outputs, largest_angle, _, _)`, for one block of points, two at a time.
+/// `fn(inputs, outputs, largest_angles, _, _)`, for one block of points, two at a time.
 pub fn define_batch(module: &mut dyn Module, program: &Program) -> Result<FuncId> {
-    const ROW: usize = size_of::<Lanes>();
-    define(
-        module,
-        "batch",
-        (5, types::F64X2, Library::Addresses),
-        |writer, pointers| {
-            let (body, done) = (writer.builder.create_block(), writer.builder.create_block());
-            let offset = writer.builder.append_block_param(body, types::I64);
-            let start = writer.builder.ins().iconst(types::I64, 0);
-            writer.builder.ins().jump(body, &[start.into()]);
-            writer.builder.switch_to_block(body);
-            let [inputs, outputs, angle] =
+    let signature = (5, types::F64X2, Library::Addresses);
+    define(module, "batch", signature, |writer, pointers| {
+        writer.for_each_vector(|writer, offset| {
+            let [inputs, outputs, angles] =
                 [0, 1, 2].map(|index| writer.builder.ins().iadd(pointers[index], offset));
-            let values = writer.run(program, |index| (inputs, ROW * index))?;
+            let values = writer.run(program, |index| (inputs, Lanes::BYTES * index))?;
             for (index, &output) in program.outputs.iter().enumerate() {
-                writer.store(values[output as usize], outputs, ROW * index);
+                writer.store(values[output as usize], outputs, Lanes::BYTES * index);
             }
             if let Some(largest) = program.largest_angle {
-                writer.store(values[largest as usize], angle, 0);
+                writer.store(values[largest as usize], angles, 0);
             }
-            let next = writer.builder.ins().iadd_imm_s(offset, 16);
-            let more =
-                writer
-                    .builder
-                    .ins()
-                    .icmp_imm_u(IntCC::UnsignedLessThan, next, 8 * LANES as i64);
-            writer
-                .builder
-                .ins()
-                .brif(more, body, &[next.into()], done, &[]);
-            writer.builder.switch_to_block(done);
-            Ok(None)
-        },
-    )
+            Ok(())
+        })?;
+        Ok(None)
+    })
 }
 
 impl Writer<'_> {
+    /// Writes a loop over the vectors of a row of lanes. `body` gets the offset of each, in bytes.
+    fn for_each_vector(
+        &mut self,
+        body: impl FnOnce(&mut Self, ir::Value) -> Result<()>,
+    ) -> Result<()> {
+        let repeat = self.builder.create_block();
+        let done = self.builder.create_block();
+        let offset = self.builder.append_block_param(repeat, types::I64);
+        let start = self.builder.ins().iconst(types::I64, 0);
+        self.builder.ins().jump(repeat, &[start.into()]);
+        self.builder.switch_to_block(repeat);
+        body(self, offset)?;
+        let stride = i64::from(self.number.bytes());
+        let end = Lanes::BYTES as i64;
+        let builder = &mut self.builder;
+        let next = builder.ins().iadd_imm_s(offset, stride);
+        let more = builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, next, end);
+        builder.ins().brif(more, repeat, &[next.into()], done, &[]);
+        builder.switch_to_block(done);
+        Ok(())
+    }
+
     /// The value of every operation. `input` gives the pointer and the offset of each input.
     pub fn run(
         &mut self,
@@ -175,8 +175,8 @@ impl Writer<'_> {
         let mut values: Vec<ir::Value> = Vec::with_capacity(program.ops.len());
         for op in &program.ops {
             // A constant is made anew at each use, where it can be a memory operand, and holds no register meanwhile.
-            let mut of = [ir::Value::from_u32(0); 4];
-            for (slot, &operand) in of.iter_mut().zip(op.operands()) {
+            let mut operands = [ir::Value::from_u32(0); 4];
+            for (slot, &operand) in operands.iter_mut().zip(op.operands()) {
                 *slot = match program.ops[operand as usize] {
                     Op::Const(bits) => self.constant(bits),
                     _ => values[operand as usize],
@@ -193,7 +193,7 @@ impl Writer<'_> {
                         offset as i32,
                     )
                 }
-                _ => self.operation(*op, of)?,
+                _ => self.operation(*op, operands)?,
             });
         }
         Ok(values)
@@ -221,6 +221,7 @@ impl Writer<'_> {
         }
     }
 
+    /// The same bits as another type.
     fn cast(&mut self, to: Type, value: ir::Value) -> ir::Value {
         self.builder.ins().bitcast(
             to,
@@ -274,6 +275,7 @@ impl Writer<'_> {
         })
     }
 
+    /// Calls a function of the maths library, once for each lane.
     fn call(&mut self, name: &str, address: usize, arguments: &[ir::Value]) -> Result<ir::Value> {
         if !self.number.is_vector() {
             return self.call_scalar(name, address, arguments);
@@ -296,11 +298,10 @@ impl Writer<'_> {
         address: usize,
         arguments: &[ir::Value],
     ) -> Result<ir::Value> {
-        let (mut signature, number) = (
-            self.module.make_signature(),
-            AbiParam::new(self.number.lane_type()),
-        );
-        (signature.params, signature.returns) = (vec![number; arguments.len()], vec![number]);
+        let number = AbiParam::new(self.number.lane_type());
+        let mut signature = self.module.make_signature();
+        signature.params = vec![number; arguments.len()];
+        signature.returns = vec![number];
         let call = match self.library {
             Library::Addresses => {
                 let signature = self.builder.import_signature(signature);

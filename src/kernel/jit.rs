@@ -1,8 +1,12 @@
 //! Handles that own compiled code, check its arguments, run it and free it.
+//!
+//! A handle with no code runs its tape in the interpreter. That happens to a very long program, and on a system that
+//! denies executable memory.
 #![allow(unsafe_code)]
 
 use std::cell::RefCell;
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, transmute};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncId, Linkage, Module, default_libcall_names};
@@ -10,15 +14,33 @@ use cranelift_module::{FuncId, Linkage, Module, default_libcall_names};
 use super::codegen::{self, failure};
 use super::maths::LARGEST_ANGLE;
 use super::micro::{Maths, Program};
-use super::{LANES, Lanes, Points, Tape, wide};
+use super::vectors::has_fma;
+use super::{LANES, Lanes, Points, Tape, Vectors, wide};
 use crate::error::Result;
 
 /// Cranelift's time and stack frames outgrow longer programs. They run on the wide path or in the interpreter.
 const CRANELIFT_OPERATIONS: usize = 60_000;
 
+/// `fn(inputs, outputs)`.
 type SingleEntry = unsafe extern "C" fn(*const f64, *mut f64);
+/// `fn(inputs, outputs, largest_angles, scratch, constants)`.
 type BatchEntry =
     unsafe extern "C" fn(*const Lanes, *mut Lanes, *mut Lanes, *mut Lanes, *const Lanes);
+
+/// Set once the system has refused to make memory executable. Nothing is compiled after that.
+static EXECUTION_DENIED: AtomicBool = AtomicBool::new(false);
+static NOTICE_GIVEN: AtomicBool = AtomicBool::new(false);
+
+/// A warning for the user, if kernels run in the interpreter because the system denies executable memory.
+///
+/// It is returned once in the life of the process, so a front end may ask after every command.
+pub fn interpreter_notice() -> Option<&'static str> {
+    let is_due =
+        EXECUTION_DENIED.load(Ordering::Relaxed) && !NOTICE_GIVEN.swap(true, Ordering::Relaxed);
+    is_due.then_some(
+        "this system denies executable memory, so the equations run in the interpreter, which is slower",
+    )
+}
 
 /// Executable memory, and the one function in it.
 struct Code {
@@ -32,27 +54,54 @@ unsafe impl Send for Code {}
 unsafe impl Sync for Code {}
 
 impl Code {
+    /// `None` if the system denies executable memory.
     fn new(
         operations: usize,
         define: impl FnOnce(&mut JITModule) -> Result<FuncId>,
-    ) -> Result<Self> {
-        let isa = codegen::configure(
-            cranelift_native::builder().map_err(failure)?,
-            operations,
-            false,
-        )?;
-        let module = ManuallyDrop::new(JITModule::new(JITBuilder::with_isa(
-            isa,
-            default_libcall_names(),
-        )));
+    ) -> Result<Option<Self>> {
+        if EXECUTION_DENIED.load(Ordering::Relaxed) {
+            return Ok(None);
+        }
+        let host = cranelift_native::builder().map_err(failure)?;
+        let isa = codegen::configure(host, operations, false)?;
+        let module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
         let mut code = Self {
-            module,
+            module: ManuallyDrop::new(module),
             entry: std::ptr::null(),
         };
         let id = define(&mut code.module)?;
-        code.module.finalize_definitions().map_err(failure)?;
+        // The only part of this step that can fail is changing the protection of the pages.
+        if code.module.finalize_definitions().is_err() {
+            EXECUTION_DENIED.store(true, Ordering::Relaxed);
+            return Ok(None);
+        }
         code.entry = code.module.get_finalized_function(id);
-        Ok(code)
+        Ok(Some(code))
+    }
+
+    /// Compiles `program` with Cranelift, unless it is too long for that.
+    fn compile(
+        program: &Program,
+        define: fn(&mut dyn Module, &Program) -> Result<FuncId>,
+    ) -> Result<Option<Self>> {
+        if program.ops.len() > CRANELIFT_OPERATIONS {
+            return Ok(None);
+        }
+        Self::new(program.ops.len(), |module| define(module, program))
+    }
+
+    /// Makes finished machine code executable.
+    fn load(bytes: &[u8]) -> Result<Option<Self>> {
+        const CACHE_LINE: u64 = 64;
+        Self::new(0, |module| {
+            let id = module
+                .declare_function("wide", Linkage::Export, &module.make_signature())
+                .map_err(failure)?;
+            module
+                .define_function_bytes(id, CACHE_LINE, bytes, &[])
+                .map_err(failure)?;
+            Ok(id)
+        })
     }
 }
 
@@ -72,13 +121,8 @@ pub struct Single {
 impl Single {
     pub fn new(tape: Tape) -> Result<Self> {
         let program = Program::new(&tape, Maths::Library);
-        let size = program.ops.len();
-        let code = (size <= CRANELIFT_OPERATIONS)
-            .then(|| Code::new(size, |it| codegen::define_single(it, &program)));
-        Ok(Self {
-            tape,
-            code: code.transpose()?,
-        })
+        let code = Code::compile(&program, codegen::define_single)?;
+        Ok(Self { tape, code })
     }
 
     #[inline]
@@ -88,10 +132,8 @@ impl Single {
             // SAFETY: `define_single` gave the code this signature, in the host's C convention. It reads
             // `tape.inputs` numbers and writes `tape.outputs.len()`, which are the lengths checked above.
             Some(code) => unsafe {
-                std::mem::transmute::<*const u8, SingleEntry>(code.entry)(
-                    inputs.as_ptr(),
-                    outputs.as_mut_ptr(),
-                );
+                let entry = transmute::<*const u8, SingleEntry>(code.entry);
+                entry(inputs.as_ptr(), outputs.as_mut_ptr());
             },
             None => outputs.copy_from_slice(&self.tape.evaluate(inputs)),
         }
@@ -104,154 +146,107 @@ impl Single {
     }
 }
 
-/// The instructions that a [`Batch`] runs on.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Vectors {
-    /// Two lanes: SSE2 or later on x86-64, NEON on aarch64.
-    Cranelift,
-    Avx2,
-    Avx512,
-}
-
-impl Vectors {
-    /// Those that this CPU has, narrowest first.
-    pub fn available() -> Vec<Self> {
-        #[cfg(all(target_arch = "x86_64", unix))]
-        let wide = [
-            (Self::Avx2, is_x86_feature_detected!("avx2") && has_fma()),
-            (
-                Self::Avx512,
-                is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq"),
-            ),
-        ];
-        #[cfg(not(all(target_arch = "x86_64", unix)))]
-        let wide = [(Self::Avx2, false), (Self::Avx512, false)];
-        [(Self::Cranelift, true)]
-            .into_iter()
-            .chain(wide)
-            .filter_map(|(kind, has)| has.then_some(kind))
-            .collect()
-    }
-
-    pub fn widest() -> Self {
-        Self::available().pop().unwrap_or(Self::Cranelift)
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Cranelift => "Cranelift f64x2",
-            Self::Avx2 => "AVX2",
-            Self::Avx512 => "AVX-512",
-        }
-    }
-}
-
-fn has_fma() -> bool {
-    #[cfg(target_arch = "x86_64")]
-    return is_x86_feature_detected!("fma");
-    #[cfg(not(target_arch = "x86_64"))]
-    true
-}
-
 /// A tape compiled for blocks of points.
 pub struct Batch {
     tape: Tape,
     code: Option<Code>,
+    /// Whether the code has an inlined sine or cosine, and so reports the largest angle at each point.
     has_angles: bool,
     constants: Vec<Lanes>,
-    scratch: usize,
+    scratch_rows: usize,
 }
 
 thread_local! {
+    /// Where the wide path keeps the values that do not fit in registers.
     static SCRATCH: RefCell<Vec<Lanes>> = const { RefCell::new(Vec::new()) };
 }
 
 impl Batch {
     pub fn new(tape: Tape, vectors: Vectors) -> Result<Self> {
-        assert!(Vectors::available().contains(&vectors));
+        assert!(vectors.is_available());
         let program = Program::new(&tape, Maths::Inline { fused: has_fma() });
-        let (size, has_angles) = (program.ops.len(), program.largest_angle.is_some());
-        let mut batch = Self {
-            tape,
-            code: None,
-            has_angles,
-            constants: Vec::new(),
-            scratch: 0,
-        };
-        let vectors = if size > CRANELIFT_OPERATIONS {
+        let has_angles = program.largest_angle.is_some();
+        let vectors = if program.ops.len() > CRANELIFT_OPERATIONS {
             Vectors::widest()
         } else {
             vectors
         };
-        if vectors != Vectors::Cranelift {
-            let assembled = wide::assemble(
-                &program,
-                vectors == Vectors::Avx512,
-                apply_to_lanes as *const () as usize,
-            );
-            batch.code = Some(Code::new(0, |module| {
-                let id = module
-                    .declare_function("wide", Linkage::Export, &module.make_signature())
-                    .map_err(failure)?;
-                module
-                    .define_function_bytes(id, 64, &assembled.bytes, &[])
-                    .map_err(failure)?;
-                Ok(id)
-            })?);
-            (batch.constants, batch.scratch) = (assembled.constants, assembled.scratch);
-        } else if size <= CRANELIFT_OPERATIONS {
-            batch.code = Some(Code::new(size, |module| {
-                codegen::define_batch(module, &program)
-            })?);
+        if vectors == Vectors::Cranelift {
+            return Ok(Self {
+                tape,
+                code: Code::compile(&program, codegen::define_batch)?,
+                has_angles,
+                constants: Vec::new(),
+                scratch_rows: 0,
+            });
         }
-        Ok(batch)
+        let assembled = wide::assemble(&program, vectors, apply_to_lanes as *const () as usize)?;
+        Ok(Self {
+            tape,
+            code: Code::load(&assembled.bytes)?,
+            has_angles,
+            constants: assembled.constants,
+            scratch_rows: assembled.scratch_rows,
+        })
     }
 
-    /// Any number of whole blocks.
+    /// Evaluates any number of whole blocks.
     pub fn run(&self, inputs: &[Lanes], outputs: &mut [Lanes]) {
-        let (width, height) = (self.tape.inputs, self.tape.outputs.len());
-        assert!(
-            inputs.len().is_multiple_of(width) && outputs.len() == inputs.len() / width * height
-        );
+        let input_rows = self.tape.inputs;
+        let output_rows = self.tape.outputs.len();
+        let block_count = inputs.len() / input_rows;
+        assert!(inputs.len() == block_count * input_rows);
+        assert!(outputs.len() == block_count * output_rows);
+        let blocks = inputs
+            .chunks_exact(input_rows)
+            .zip(outputs.chunks_exact_mut(output_rows));
+        let Some(code) = &self.code else {
+            for (inputs, outputs) in blocks {
+                self.interpret(inputs, outputs, 0..LANES);
+            }
+            return;
+        };
         SCRATCH.with_borrow_mut(|scratch| {
-            scratch.resize(scratch.len().max(self.scratch), Lanes::ZERO);
-            let mut angles = Lanes::splat(f64::INFINITY);
-            for (inputs, outputs) in inputs
-                .chunks_exact(width)
-                .zip(outputs.chunks_exact_mut(height))
-            {
-                if let Some(code) = &self.code {
-                    // SAFETY: both generators use this signature, in the host's C convention, and only instructions
-                    // that `available` found. The code reads `width` blocks of lanes and its own constants, and
-                    // writes `height` blocks, `angles`, and at most `self.scratch` blocks of scratch.
-                    unsafe {
-                        let entry = std::mem::transmute::<*const u8, BatchEntry>(code.entry);
-                        entry(
-                            inputs.as_ptr(),
-                            outputs.as_mut_ptr(),
-                            &mut angles,
-                            scratch.as_mut_ptr(),
-                            self.constants.as_ptr(),
-                        );
-                    }
-                    if !self.has_angles
-                        || !angles
-                            .0
-                            .iter()
-                            .fold(false, |any, &angle| any | (angle > LARGEST_ANGLE))
-                    {
-                        continue;
-                    }
+            scratch.resize(scratch.len().max(self.scratch_rows), Lanes::ZERO);
+            let mut angles = Lanes::ZERO;
+            for (inputs, outputs) in blocks {
+                // SAFETY: both generators use this signature, in the host's C convention, and only instructions that
+                // this CPU has. The code reads `input_rows` rows of lanes and its own constants. It writes
+                // `output_rows` rows, `angles`, and at most `scratch_rows` rows of scratch.
+                unsafe {
+                    transmute::<*const u8, BatchEntry>(code.entry)(
+                        inputs.as_ptr(),
+                        outputs.as_mut_ptr(),
+                        &mut angles,
+                        scratch.as_mut_ptr(),
+                        self.constants.as_ptr(),
+                    );
                 }
-                for lane in (0..LANES).filter(|&lane| angles.0[lane] > LARGEST_ANGLE) {
-                    let point: Vec<f64> = inputs.iter().map(|input| input.0[lane]).collect();
-                    outputs
-                        .iter_mut()
-                        .zip(self.tape.evaluate(&point))
-                        .for_each(|(output, value)| output.0[lane] = value);
+                // A fold, unlike `any`, has no early exit, and so compiles to vector instructions.
+                let is_too_large = |angle: f64| angle > LARGEST_ANGLE;
+                let or_too_large = |found: bool, &angle: &f64| found | is_too_large(angle);
+                if self.has_angles && angles.0.iter().fold(false, or_too_large) {
+                    let lanes = (0..LANES).filter(|&lane| is_too_large(angles.0[lane]));
+                    self.interpret(inputs, outputs, lanes);
                 }
             }
         });
+    }
+
+    /// Evaluates these lanes of one block in the interpreter.
+    #[cold]
+    fn interpret(
+        &self,
+        inputs: &[Lanes],
+        outputs: &mut [Lanes],
+        lanes: impl Iterator<Item = usize>,
+    ) {
+        for lane in lanes {
+            let point: Vec<f64> = inputs.iter().map(|input| input.0[lane]).collect();
+            for (output, value) in outputs.iter_mut().zip(self.tape.evaluate(&point)) {
+                output.0[lane] = value;
+            }
+        }
     }
 
     pub fn evaluate(&self, points: &Points) -> Points {
@@ -261,7 +256,8 @@ impl Batch {
     }
 }
 
-/// The wide path's way to the maths library: `result[k] = function(a[k])`, or `function(a[k], b[k])` if `b` is not null.
+/// How the wide path calls the maths library: `result[k] = function(a[k])`, or `function(a[k], b[k])` if `b` is not
+/// null.
 ///
 /// # Safety
 /// `function` must be an `extern "C"` function of that many doubles, and each pointer valid for `count` of them.
@@ -272,16 +268,15 @@ unsafe extern "C" fn apply_to_lanes(
     result: *mut f64,
     count: usize,
 ) {
+    type OfOne = extern "C" fn(f64) -> f64;
+    type OfTwo = extern "C" fn(f64, f64) -> f64;
     for lane in 0..count {
         // SAFETY: as the caller promises. The result may share a place with an argument, which is read first.
         unsafe {
             *result.add(lane) = if b.is_null() {
-                std::mem::transmute::<*const u8, extern "C" fn(f64) -> f64>(function)(*a.add(lane))
+                transmute::<*const u8, OfOne>(function)(*a.add(lane))
             } else {
-                std::mem::transmute::<*const u8, extern "C" fn(f64, f64) -> f64>(function)(
-                    *a.add(lane),
-                    *b.add(lane),
-                )
+                transmute::<*const u8, OfTwo>(function)(*a.add(lane), *b.add(lane))
             };
         }
     }

@@ -2,6 +2,7 @@
 
 use std::ops::{Add, AddAssign, Div, Mul, Sub};
 
+/// The number of points in a block.
 pub const LANES: usize = 32;
 
 /// One quantity at each point of a block.
@@ -17,7 +18,10 @@ pub fn with_widest_vectors<T>(work: impl FnOnce() -> T) -> T {
 
 impl Lanes {
     pub const ZERO: Self = Self::splat(0.0);
+    /// The distance in memory from one quantity of a block to the next.
+    pub const BYTES: usize = size_of::<Self>();
 
+    /// The same value in every lane.
     #[inline(always)]
     pub const fn splat(value: f64) -> Self {
         Self([value; LANES])
@@ -63,22 +67,22 @@ impl Lanes {
         self
     }
 
-    /// The same for at most 64 weights, of which those that are zero cost little.
+    /// Like [`Self::plus_weighted`], for at most 64 weights, of which those that are zero cost little.
     #[inline(always)]
     pub fn plus_sparse(mut self, weights: &[f64], values: &[Self]) -> Self {
-        let mut present = 0u64;
+        let mut nonzero = 0u64;
         for (index, &weight) in weights.iter().enumerate() {
-            present |= u64::from(weight != 0.0) << index;
+            nonzero |= u64::from(weight != 0.0) << index;
         }
-        while present != 0 {
-            let index = present.trailing_zeros() as usize;
+        while nonzero != 0 {
+            let index = nonzero.trailing_zeros() as usize;
             self = self.plus_product(&Self::splat(weights[index]), &values[index]);
-            present &= present - 1;
+            nonzero &= nonzero - 1;
         }
         self
     }
 
-    /// The larger of `self` and `|other|`, where NaN counts as infinite.
+    /// One step of a maximum norm: the larger of `self` and `|other|`, where NaN counts as infinite.
     #[inline(always)]
     pub fn widen(self, other: Self) -> Self {
         let sizes = other.map(|value| {
@@ -123,7 +127,7 @@ impl AddAssign for Lanes {
     }
 }
 
-/// Points of one width, block after block. The lanes after the last point are NaN.
+/// Points of `width` numbers each, block after block. The lanes after the last point are NaN.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Points {
     width: usize,
@@ -142,8 +146,9 @@ impl Points {
 
     pub fn from_rows(width: usize, rows: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Self {
         let mut points = Self::new(width);
-        rows.into_iter()
-            .for_each(|row| points.push(row.as_ref().iter().copied()));
+        for row in rows {
+            points.push(row.as_ref().iter().copied());
+        }
         points
     }
 
@@ -157,13 +162,13 @@ impl Points {
     }
 
     pub fn push(&mut self, point: impl IntoIterator<Item = f64>) {
-        let (start, lane) = (self.count / LANES * self.width, self.count % LANES);
+        let block_start = self.count / LANES * self.width;
+        let lane = self.count % LANES;
         self.lanes
-            .resize(start + self.width, Lanes::splat(f64::NAN));
-        self.lanes[start..]
-            .iter_mut()
-            .zip(point)
-            .for_each(|(lanes, value)| lanes.0[lane] = value);
+            .resize(block_start + self.width, Lanes::splat(f64::NAN));
+        for (lanes, value) in self.lanes[block_start..].iter_mut().zip(point) {
+            lanes.0[lane] = value;
+        }
         self.count += 1;
     }
 

@@ -18,6 +18,12 @@ const HALF_PI_PARTS: [f64; 3] = [
     2.022_266_248_795_950_6e-21,
 ];
 
+/// The bits of a double's mantissa, above which its exponent stands, and the bias of that exponent.
+const MANTISSA_BITS: u8 = 52;
+const EXPONENT_BIAS: f64 = 1023.0;
+/// Only the sign bit is set.
+const SIGN: f64 = -0.0;
+
 /// Past this, tanh is ±1 to the last digit.
 pub const TANH_REACH: f64 = 20.0;
 /// The [7/6] Padé approximant of tanh y is y·P(y²)/Q(y²). Highest power first.
@@ -48,28 +54,27 @@ pub trait Arithmetic {
 /// tanh to a few units in the last place, from arithmetic alone: a ratio p/q for tanh(x/8), doubled three times.
 #[inline(always)]
 pub fn portable_tanh<A: Arithmetic>(on: &mut A, x: A::Number) -> A::Number {
-    let (x, eighth, two) = (
-        on.clamp(x, -TANH_REACH, TANH_REACH),
-        on.number(0.125),
-        on.number(2.0),
-    );
+    let x = on.clamp(x, -TANH_REACH, TANH_REACH);
+    let eighth = on.number(0.125);
+    let two = on.number(2.0);
     let y = on.product(x, eighth);
     let square = on.product(y, y);
-    let (mut p, mut q) = (on.number(TANH_NUMERATOR[0]), on.number(TANH_DENOMINATOR[0]));
+    let mut p = on.number(TANH_NUMERATOR[0]);
+    let mut q = on.number(TANH_DENOMINATOR[0]);
     for power in 1..4 {
-        let (above, below) = (
-            on.number(TANH_NUMERATOR[power]),
-            on.number(TANH_DENOMINATOR[power]),
-        );
-        (p, q) = (
-            on.product_plus(p, square, above),
-            on.product_plus(q, square, below),
-        );
+        let above = on.number(TANH_NUMERATOR[power]);
+        let below = on.number(TANH_DENOMINATOR[power]);
+        p = on.product_plus(p, square, above);
+        q = on.product_plus(q, square, below);
     }
     p = on.product(p, y);
+    // If tanh y = p/q, then tanh 2y = 2pq/(p² + q²).
     for _ in 0..3 {
-        let (twice, q_squared) = (on.product(two, p), on.product(q, q));
-        (p, q) = (on.product(twice, q), on.product_plus(p, p, q_squared));
+        let twice_p = on.product(two, p);
+        let q_squared = on.product(q, q);
+        let doubled_p = on.product(twice_p, q);
+        q = on.product_plus(p, p, q_squared);
+        p = doubled_p;
     }
     on.quotient(p, q)
 }
@@ -98,7 +103,8 @@ impl Arithmetic for Builder {
     }
 
     fn clamp(&mut self, x: Value, low: f64, high: f64) -> Value {
-        let (low, high) = (self.constant(low), self.constant(high));
+        let low = self.constant(low);
+        let high = self.constant(high);
         let raised = self.choose(Test::Less, [x, low, low, x]);
         self.choose(Test::Less, [high, raised, high, raised])
     }
@@ -108,38 +114,64 @@ fn inverse_factorial(n: u32) -> f64 {
     1.0 / (1..=n).map(f64::from).product::<f64>()
 }
 
+/// An argument as `whole·period + rest`.
+struct Reduced {
+    whole: Value,
+    /// A double that has `whole` in the low bits of its mantissa.
+    whole_bits: Value,
+    rest: Value,
+}
+
+struct SinCos {
+    sine: Value,
+    cosine: Value,
+}
+
 impl Builder {
-    /// `op(x)` without a call, if this kind of code has it so.
+    /// `op(x)` without a call, or `None` if it is left to the maths library.
     pub(super) fn inline(&mut self, op: Unary, x: Value) -> Option<Value> {
+        if self.maths == Maths::Library {
+            return None;
+        }
         Some(match op {
-            _ if self.maths == Maths::Library => return None,
-            Unary::Neg => self.with(Xor, x, -0.0),
-            Unary::Abs => self.with(And, x, f64::from_bits(u64::MAX >> 1)),
+            Unary::Neg => self.with(Xor, x, SIGN),
+            Unary::Abs => self.with(And, x, f64::from_bits(!SIGN.to_bits())),
             Unary::Exp => self.exp(x),
             Unary::Ln => self.ln(x),
-            Unary::Sin => self.sin_cos(x).0,
-            Unary::Cos => self.sin_cos(x).1,
+            Unary::Sin => self.sin_cos(x).sine,
+            Unary::Cos => self.sin_cos(x).cosine,
             Unary::Tan => {
-                let (sine, cosine) = self.sin_cos(x);
+                let SinCos { sine, cosine } = self.sin_cos(x);
                 self.plain(Div, sine, cosine)
             }
-            Unary::Tanh => {
-                let (ratio, size) = (portable_tanh(self, x), self.unary(Unary::Abs, x));
-                let (ratio, sign) = (self.clamp(ratio, -1.0, 1.0), self.with(And, x, -0.0));
-                let (reach, unit) = (self.constant(19.1), self.with(Or, sign, 1.0));
-                self.choose(Test::Less, [reach, size, unit, ratio])
-            }
-            Unary::Cosh => {
-                // By way of exp(|x|/2), which does not overflow before the result does.
-                let (size, half) = (self.unary(Unary::Abs, x), self.constant(0.5));
-                let exponent = self.plain(Mul, size, half);
-                let root = self.exp(exponent);
-                let (whole, half_root) = (self.plain(Mul, root, root), self.plain(Mul, root, half));
-                let small = self.plain(Div, half, whole);
-                self.product_plus(half_root, root, small)
-            }
+            Unary::Tanh => self.tanh(x),
+            Unary::Cosh => self.cosh(x),
             _ => return None,
         })
+    }
+
+    fn tanh(&mut self, x: Value) -> Value {
+        /// From here on tanh rounds to exactly ±1, which the ratio may miss by a unit in the last place.
+        const SATURATED: f64 = 19.1;
+        let ratio = portable_tanh(self, x);
+        let ratio = self.clamp(ratio, -1.0, 1.0);
+        let sign = self.with(And, x, SIGN);
+        let signed_one = self.with(Or, sign, 1.0);
+        let size = self.unary(Unary::Abs, x);
+        let saturated = self.constant(SATURATED);
+        self.choose(Test::Less, [saturated, size, signed_one, ratio])
+    }
+
+    /// By way of exp(|x|/2), which does not overflow before the result does.
+    fn cosh(&mut self, x: Value) -> Value {
+        let size = self.unary(Unary::Abs, x);
+        let half = self.constant(0.5);
+        let exponent = self.plain(Mul, size, half);
+        let root = self.exp(exponent);
+        let growing = self.plain(Mul, root, root);
+        let half_root = self.plain(Mul, root, half);
+        let half_decaying = self.plain(Div, half, growing);
+        self.product_plus(half_root, root, half_decaying)
     }
 
     /// `x·factor + rest`.
@@ -148,127 +180,146 @@ impl Builder {
         self.product_plus(x, factor, rest)
     }
 
-    /// Lowest power first. The even and odd powers make two chains, which the CPU overlaps.
+    /// Lowest power first. The even and odd powers make two Horner chains, which the CPU overlaps.
     fn polynomial(&mut self, x: Value, coefficients: impl Iterator<Item = f64>) -> Value {
-        let coefficients: Vec<Value> = coefficients
-            .map(|coefficient| self.constant(coefficient))
-            .collect();
-        let (square, mut chains) = (self.plain(Mul, x, x), [None; 2]);
+        let coefficients: Vec<Value> = coefficients.map(|it| self.constant(it)).collect();
+        let square = self.plain(Mul, x, x);
+        let mut chains: [Option<Value>; 2] = [None; 2];
         for (power, &coefficient) in coefficients.iter().enumerate().rev() {
-            let chain: &mut Option<Value> = &mut chains[power % 2];
-            *chain = Some(chain.map_or(coefficient, |sum| {
-                self.product_plus(sum, square, coefficient)
-            }));
+            chains[power % 2] = Some(match chains[power % 2] {
+                Some(sum) => self.product_plus(sum, square, coefficient),
+                None => coefficient,
+            });
         }
-        let [even, odd] = chains.map(Option::unwrap_or_default);
+        let [even, odd] = chains.map(|it| it.expect("there are two coefficients or more"));
         self.product_plus(odd, x, even)
     }
 
-    /// `x = whole·period + rest`. Returns the whole number, the same in the low bits of a float, and the rest.
-    fn reduce(&mut self, x: Value, per_period: f64, period: &[f64]) -> [Value; 3] {
+    /// Cody and Waite's argument reduction. The period is the sum of `period_parts`.
+    fn reduce(&mut self, x: Value, inverse_period: f64, period_parts: &[f64]) -> Reduced {
         let rounder = self.constant(ROUNDER);
-        let bits = self.scaled_plus(x, per_period, rounder);
-        let whole = self.plain(Sub, bits, rounder);
-        [
+        let whole_bits = self.scaled_plus(x, inverse_period, rounder);
+        let whole = self.plain(Sub, whole_bits, rounder);
+        let mut rest = x;
+        for part in period_parts {
+            rest = self.scaled_plus(whole, -part, rest);
+        }
+        Reduced {
             whole,
-            bits,
-            period
-                .iter()
-                .fold(x, |rest, part| self.scaled_plus(whole, -part, rest)),
-        ]
+            whole_bits,
+            rest,
+        }
     }
 
+    /// exp x = 2^whole·exp(rest), with a Taylor series for the second factor.
     fn exp(&mut self, x: Value) -> Value {
+        // Past these bounds the result is 0 or infinite anyway.
         let x = self.clamp(x, -746.0, 710.0);
-        let [whole, _, rest] = self.reduce(x, LOG2_E, &LN_2_PARTS);
-        let (tail, one) = (
-            self.polynomial(rest, (1..=13).map(inverse_factorial)),
-            self.constant(1.0),
-        );
-        let near_one = self.product_plus(tail, rest, one);
-        // 2^whole in two factors, since it may itself be too large or too small for a normal float.
-        let biased = self.constant(ROUNDER + 1023.0);
-        let first = self.scaled_plus(whole, 0.5, biased);
-        let (all, taken) = (
-            self.plain(Add, whole, biased),
-            self.plain(Sub, first, biased),
-        );
-        let second = self.plain(Sub, all, taken);
-        [first, second]
-            .into_iter()
-            .fold(near_one, |product, exponent| {
-                let factor = self.push(Op::ShiftLeft(exponent, 52));
-                self.plain(Mul, product, factor)
-            })
+        let Reduced { whole, rest, .. } = self.reduce(x, LOG2_E, &LN_2_PARTS);
+        let tail = self.polynomial(rest, (1..=13).map(inverse_factorial));
+        let one = self.constant(1.0);
+        let mut result = self.product_plus(tail, rest, one);
+        // 2^whole comes in two factors, since it may itself be too large or too small for a normal double.
+        let biased = self.constant(ROUNDER + EXPONENT_BIAS);
+        let first_exponent = self.scaled_plus(whole, 0.5, biased);
+        let whole_exponent = self.plain(Add, whole, biased);
+        let first_part = self.plain(Sub, first_exponent, biased);
+        let second_exponent = self.plain(Sub, whole_exponent, first_part);
+        for exponent in [first_exponent, second_exponent] {
+            let power_of_two = self.push(Op::ShiftLeft(exponent, MANTISSA_BITS));
+            result = self.plain(Mul, result, power_of_two);
+        }
+        result
     }
 
-    fn ln(&mut self, x: Value) -> Value {
-        const TWO_52: f64 = (1u64 << 52) as f64;
-        let [smallest, bias, subnormal_bias] =
-            [f64::MIN_POSITIVE, TWO_52 + 1023.0, TWO_52 + 1077.0].map(|it| self.constant(it));
-        let raised = self.with(Mul, x, 4.0 * TWO_52);
-        let normal = self.choose(Test::Less, [x, smallest, raised, x]);
-        let bias = self.choose(Test::Less, [x, smallest, subnormal_bias, bias]);
-        // x = 2^exponent·(1 + f), with 1 + f between √½ and √2.
-        let shifted = self.with(
-            IntAdd,
-            normal,
-            f64::from_bits(1f64.to_bits() - FRAC_1_SQRT_2.to_bits()),
-        );
-        let exponent = self.push(Op::ShiftRight(shifted, 52));
-        let exponent = self.with(Or, exponent, TWO_52);
+    /// The exponent and the mantissa of a positive x, as doubles. The mantissa is between √½ and √2.
+    fn split_exponent(&mut self, x: Value) -> [Value; 2] {
+        const TWO_TO_52: f64 = (1u64 << MANTISSA_BITS) as f64;
+        // A subnormal number is first multiplied by 2⁵⁴, which makes it normal.
+        let smallest_normal = self.constant(f64::MIN_POSITIVE);
+        let raised = self.with(Mul, x, 4.0 * TWO_TO_52);
+        let usual_bias = self.constant(TWO_TO_52 + EXPONENT_BIAS);
+        let raised_bias = self.constant(TWO_TO_52 + EXPONENT_BIAS + 54.0);
+        let normal = self.choose(Test::Less, [x, smallest_normal, raised, x]);
+        let bias = self.choose(Test::Less, [x, smallest_normal, raised_bias, usual_bias]);
+        // With this added to the bits, the exponent steps at √2 and not at 2.
+        let offset = f64::from_bits(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
+        let shifted = self.with(IntAdd, normal, offset);
+        // A small integer in the mantissa of 2⁵² is the double 2⁵² + that integer.
+        let exponent = self.push(Op::ShiftRight(shifted, MANTISSA_BITS));
+        let exponent = self.with(Or, exponent, TWO_TO_52);
         let exponent = self.plain(Sub, exponent, bias);
-        let mantissa = self.with(And, shifted, f64::from_bits((1 << 52) - 1));
+        let mantissa = self.with(And, shifted, f64::from_bits((1 << MANTISSA_BITS) - 1));
         let mantissa = self.with(IntAdd, mantissa, FRAC_1_SQRT_2);
-        let (f, denominator) = (self.with(Sub, mantissa, 1.0), self.with(Add, mantissa, 1.0));
-        // ln(1 + f) = 2·atanh(s) = f + s·(s²·tail - f).
+        [exponent, mantissa]
+    }
+
+    /// ln x = exponent·ln 2 + ln(1 + f), and ln(1 + f) = 2·atanh(s) = f + s·(s²·tail - f), with s = f/(2 + f).
+    fn ln(&mut self, x: Value) -> Value {
+        let [exponent, mantissa] = self.split_exponent(x);
+        let f = self.with(Sub, mantissa, 1.0);
+        let denominator = self.with(Add, mantissa, 1.0);
         let s = self.plain(Div, f, denominator);
         let square = self.plain(Mul, s, s);
         let tail = self.polynomial(square, (0..10).map(|k| 2.0 / f64::from(2 * k + 3)));
         let minus_f = self.unary(Unary::Neg, f);
         let inner = self.product_plus(tail, square, minus_f);
-        let small = self.product_plus(s, inner, f);
-        let value = LN_2_PARTS
-            .iter()
-            .rev()
-            .fold(small, |sum, &part| self.scaled_plus(exponent, part, sum));
-        let [zero, high, low, nan] =
+        let mut value = self.product_plus(s, inner, f);
+        for &part in LN_2_PARTS.iter().rev() {
+            value = self.scaled_plus(exponent, part, value);
+        }
+        let [zero, infinity, minus_infinity, nan] =
             [0.0, f64::INFINITY, f64::NEG_INFINITY, f64::NAN].map(|it| self.constant(it));
-        let outside = self.choose(Test::Less, [x, zero, nan, low]);
-        let inside = self.choose(Test::Less, [x, high, value, x]);
-        self.choose(Test::LessEq, [x, zero, outside, inside])
+        let if_not_positive = self.choose(Test::Less, [x, zero, nan, minus_infinity]);
+        let if_positive = self.choose(Test::Less, [x, infinity, value, x]);
+        self.choose(Test::LessEq, [x, zero, if_not_positive, if_positive])
     }
 
-    fn sin_cos(&mut self, x: Value) -> (Value, Value) {
-        let before = self.count();
-        let [_, quarter, rest] = self.reduce(x, FRAC_2_PI, &HALF_PI_PARTS);
-        if self.count() > before {
+    /// Taylor series on the rest after whole quarter turns.
+    fn sin_cos(&mut self, x: Value) -> SinCos {
+        let operations_before = self.count();
+        let reduced = self.reduce(x, FRAC_2_PI, &HALF_PI_PARTS);
+        let is_new_angle = self.count() > operations_before;
+        if is_new_angle {
             let size = self.unary(Unary::Abs, x);
             let largest = self.largest_angle.unwrap_or_else(|| self.constant(0.0));
             self.largest_angle = Some(self.choose(Test::Less, [largest, size, size, largest]));
         }
-        let square = self.plain(Mul, rest, rest);
-        let alternating = |k: u32, power: u32| {
-            inverse_factorial(power) * if k.is_multiple_of(2) { 1.0 } else { -1.0 }
-        };
-        let (zero, one) = (self.constant(0.0), self.constant(1.0));
-        let [sine_over_angle, cosine] = [1, 0].map(|odd| {
-            let tail = self.polynomial(square, (1..=8 - odd).map(|k| alternating(k, 2 * k + odd)));
-            self.product_plus(tail, square, one)
-        });
-        let sine = self.plain(Mul, sine_over_angle, rest);
-        // The low two bits of the count of quarter turns swap the pair and set its signs.
-        let (low_bit, high_bit) = (
-            self.push(Op::ShiftLeft(quarter, 63)),
-            self.push(Op::ShiftLeft(quarter, 62)),
-        );
-        let (parity, sine_sign) = (self.plain(Or, low_bit, one), self.with(And, high_bit, -0.0));
-        let cosine_sign = self.plain(Xor, sine_sign, low_bit);
-        let first = self.choose(Test::Less, [parity, zero, cosine, sine]);
-        let second = self.choose(Test::Less, [parity, zero, sine, cosine]);
-        (
-            self.plain(Xor, first, sine_sign),
-            self.plain(Xor, second, cosine_sign),
-        )
+        let square = self.plain(Mul, reduced.rest, reduced.rest);
+        let sine_over_rest = self.alternating_series(square, (3..=15).step_by(2));
+        let cosine = self.alternating_series(square, (2..=16).step_by(2));
+        let sine = self.plain(Mul, sine_over_rest, reduced.rest);
+        self.rotate(SinCos { sine, cosine }, reduced.whole_bits)
+    }
+
+    /// 1 - square/a! + square²/b! - …, for the numbers a, b, … of `factorials`.
+    fn alternating_series(
+        &mut self,
+        square: Value,
+        factorials: impl Iterator<Item = u32>,
+    ) -> Value {
+        let signs = [-1.0, 1.0].into_iter().cycle();
+        let coefficients = signs
+            .zip(factorials)
+            .map(|(sign, n)| sign * inverse_factorial(n));
+        let tail = self.polynomial(square, coefficients);
+        let one = self.constant(1.0);
+        self.product_plus(tail, square, one)
+    }
+
+    /// Turns an angle on by whole quarter turns. The low two bits of their count swap the pair and set its signs.
+    fn rotate(&mut self, SinCos { sine, cosine }: SinCos, quarter_turns: Value) -> SinCos {
+        let low_bit_as_sign = self.push(Op::ShiftLeft(quarter_turns, 63));
+        let high_bit_as_sign = self.push(Op::ShiftLeft(quarter_turns, 62));
+        let negative_if_odd = self.with(Or, low_bit_as_sign, 1.0);
+        let sine_sign = self.with(And, high_bit_as_sign, SIGN);
+        let cosine_sign = self.plain(Xor, sine_sign, low_bit_as_sign);
+        let zero = self.constant(0.0);
+        let first = self.choose(Test::Less, [negative_if_odd, zero, cosine, sine]);
+        let second = self.choose(Test::Less, [negative_if_odd, zero, sine, cosine]);
+        SinCos {
+            sine: self.plain(Xor, first, sine_sign),
+            cosine: self.plain(Xor, second, cosine_sign),
+        }
     }
 }

@@ -8,23 +8,27 @@ use crate::expr::{Binary, Expr, Node, Unary, integer_power, small_integer};
 /// An index into a program's operations.
 pub type Value = u32;
 
+/// One operation. Each is an instruction or two, or a call of the maths library.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Op {
+    /// The bits of a double.
     Const(u64),
     Input(u32),
     Plain(Plain, [Value; 2]),
     Sqrt(Value),
     /// `a·b + c`.
     Fma([Value; 3]),
+    /// Shifts the bits of a double.
     ShiftLeft(Value, u8),
     ShiftRight(Value, u8),
     /// The third value if the test holds for the first two, else the fourth.
     Choose(Test, [Value; 4]),
-    /// Left to the library, lane by lane.
+    /// Left to the maths library, lane by lane.
     Unary(Unary, Value),
     Binary(Binary, [Value; 2]),
 }
 
+/// The operations of two values that are one instruction. The last four work on the bits of a double.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Plain {
     Add,
@@ -42,6 +46,7 @@ pub enum Plain {
 pub enum Test {
     Less,
     LessEq,
+    /// Either value is NaN.
     Unordered,
 }
 
@@ -58,6 +63,7 @@ impl Op {
         }
     }
 
+    /// The same operation on other operands.
     pub fn map(self, f: impl Fn(Value) -> Value) -> Self {
         match self {
             Self::Const(_) | Self::Input(_) => self,
@@ -76,13 +82,13 @@ impl Op {
 /// Where functions such as `exp` come from.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Maths {
+    /// Calls of the C maths library.
     Library,
     /// Written out for vectors of doubles, with or without fused multiply-add.
-    Inline {
-        fused: bool,
-    },
+    Inline { fused: bool },
 }
 
+/// Operations in evaluation order, with none repeated and none unused.
 #[derive(Debug, Clone)]
 pub struct Program {
     pub ops: Vec<Op>,
@@ -98,6 +104,14 @@ impl Program {
     }
 }
 
+/// 1/divisor, if multiplying by it is the same as dividing. That takes a power of two, well inside the range of f32.
+fn exact_reciprocal(divisor: f64) -> Option<f64> {
+    const MANTISSA: u64 = (1 << 52) - 1;
+    let is_power_of_two = divisor.to_bits() & MANTISSA == 0;
+    (is_power_of_two && (1e-30..1e30).contains(&divisor.abs())).then(|| 1.0 / divisor)
+}
+
+/// A program in the making.
 pub struct Builder {
     ops: Vec<Op>,
     interned: FxHashMap<Op, Value>,
@@ -134,33 +148,30 @@ impl Builder {
             };
             values.push(value);
         }
-        (
-            builder,
-            tape.outputs
-                .iter()
-                .map(|output| values[output.index()])
-                .collect(),
-        )
+        let outputs = tape.outputs.iter().map(|it| values[it.index()]).collect();
+        (builder, outputs)
     }
 
     /// The program without the operations that nothing uses.
     pub fn finish(self, outputs: Vec<Value>) -> Program {
-        let mut used = vec![false; self.ops.len()];
-        outputs
-            .iter()
-            .chain(&self.largest_angle)
-            .for_each(|&value| used[value as usize] = true);
+        let mut is_used = vec![false; self.ops.len()];
+        for &result in outputs.iter().chain(&self.largest_angle) {
+            is_used[result as usize] = true;
+        }
         for (index, op) in self.ops.iter().enumerate().rev() {
-            if used[index] {
-                op.operands()
-                    .iter()
-                    .for_each(|&operand| used[operand as usize] = true);
+            if is_used[index] {
+                for &operand in op.operands() {
+                    is_used[operand as usize] = true;
+                }
             }
         }
-        let (mut ops, mut places) = (Vec::new(), Vec::new());
-        for (op, used) in self.ops.into_iter().zip(used) {
+        let mut ops = Vec::new();
+        let mut places = Vec::new();
+        for (op, is_used) in self.ops.into_iter().zip(is_used) {
             places.push(ops.len() as Value);
-            ops.extend(used.then(|| op.map(|operand| places[operand as usize])));
+            if is_used {
+                ops.push(op.map(|operand| places[operand as usize]));
+            }
         }
         let place = |value: Value| places[value as usize];
         Program {
@@ -170,6 +181,7 @@ impl Builder {
         }
     }
 
+    /// The value of `op`, which is added unless the program has it already.
     pub fn push(&mut self, op: Op) -> Value {
         *self.interned.entry(op).or_insert_with(|| {
             self.ops.push(op);
@@ -177,6 +189,7 @@ impl Builder {
         })
     }
 
+    /// The number of operations so far.
     pub fn count(&self) -> usize {
         self.ops.len()
     }
@@ -207,11 +220,13 @@ impl Builder {
                 let not_positive = self.choose(Test::Less, [a, zero, down, a]);
                 self.choose(Test::Less, [zero, a, up, not_positive])
             }
+            // By way of exp(-|a|), which cannot overflow.
             Unary::Sigmoid => {
                 let size = self.unary(Unary::Abs, a);
                 let exponent = self.unary(Unary::Neg, size);
                 let small = self.unary(Unary::Exp, exponent);
-                let (zero, one) = (self.constant(0.0), self.constant(1.0));
+                let zero = self.constant(0.0);
+                let one = self.constant(1.0);
                 let numerator = self.choose(Test::Less, [a, zero, small, one]);
                 let denominator = self.plain(Plain::Add, small, one);
                 self.plain(Plain::Div, numerator, denominator)
@@ -236,21 +251,18 @@ impl Builder {
             Binary::Add => self.plain(Plain::Add, a, b),
             Binary::Sub => self.plain(Plain::Sub, a, b),
             Binary::Mul => self.plain(Plain::Mul, a, b),
-            // Only a power of two has an exact reciprocal.
-            Binary::Div => {
-                match right.filter(|divisor| {
-                    divisor.to_bits() << 12 == 0 && (1e-30..1e30).contains(&divisor.abs())
-                }) {
-                    Some(divisor) => self.with(Plain::Mul, a, 1.0 / divisor),
-                    None => self.plain(Plain::Div, a, b),
-                }
-            }
+            Binary::Div => match right.and_then(exact_reciprocal) {
+                Some(reciprocal) => self.with(Plain::Mul, a, reciprocal),
+                None => self.plain(Plain::Div, a, b),
+            },
             Binary::Less | Binary::LessEq => {
-                let (one, zero) = (self.constant(1.0), self.constant(0.0));
+                let one = self.constant(1.0);
+                let zero = self.constant(0.0);
                 self.branch(op, [a, b, one, zero])
             }
             Binary::Min | Binary::Max => {
-                let (low, high) = if op == Binary::Min { (b, a) } else { (a, b) };
+                // b wins if it is strictly better. Otherwise a does, even if it is NaN.
+                let [low, high] = if op == Binary::Min { [b, a] } else { [a, b] };
                 let winner = self.choose(Test::Less, [low, high, b, a]);
                 if right.is_some_and(|b| !b.is_nan()) {
                     winner
@@ -276,15 +288,13 @@ impl Builder {
         }
     }
 
+    /// The third value if the comparison holds for the first two, else the fourth. It is NaN if either of those is.
     fn branch(&mut self, comparison: Binary, values: [Value; 4]) -> Value {
-        let chosen = self.choose(
-            if comparison == Binary::Less {
-                Test::Less
-            } else {
-                Test::LessEq
-            },
-            values,
-        );
+        let test = match comparison {
+            Binary::Less => Test::Less,
+            _ => Test::LessEq,
+        };
+        let chosen = self.choose(test, values);
         self.nan_if_either(values[0], values[1], chosen)
     }
 

@@ -3,6 +3,7 @@
 //! It knows nothing of plants or controllers. All `unsafe` code that runs machine code is in `jit`.
 
 mod codegen;
+mod error;
 mod jit;
 mod lanes;
 mod maths;
@@ -11,11 +12,13 @@ mod object;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod vectors;
 mod wide;
 
-pub use jit::{Batch, Single, Vectors};
+pub use jit::{Batch, Single, interpreter_notice};
 pub use lanes::{LANES, Lanes, Points, with_widest_vectors};
 pub use maths::{Arithmetic, TANH_DENOMINATOR, TANH_NUMERATOR, TANH_REACH, portable_tanh};
 pub use micro::{Maths, Op, Plain, Program, Test};
 pub use object::{ObjectFunction, Target, object_file};
 pub use tape::Tape;
+pub use vectors::Vectors;

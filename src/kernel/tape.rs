@@ -22,11 +22,9 @@ impl Tape {
             .map(|&expr| graph.node(expr).map(|operand| places[&operand]))
             .collect();
         // Compiled code reads its inputs unchecked.
-        assert!(
-            nodes
-                .iter()
-                .all(|node| !matches!(node, Node::Var(index) if *index as usize >= inputs))
-        );
+        let is_past_inputs =
+            |node: &Node| matches!(node, Node::Var(index) if *index as usize >= inputs);
+        assert!(!nodes.iter().any(is_past_inputs));
         Self {
             nodes,
             inputs,
@@ -35,38 +33,34 @@ impl Tape {
     }
 
     /// The same program, ordered to finish one group of outputs after another, which keeps few values live at once.
+    /// `group_of` gives the group of an output from its index.
     pub fn in_groups(self, group_of: impl Fn(usize) -> usize) -> Self {
+        // Each node belongs to the first group that needs it.
         let mut groups = vec![usize::MAX; self.nodes.len()];
         for (index, output) in self.outputs.iter().enumerate() {
             groups[output.index()] = groups[output.index()].min(group_of(index));
         }
         for (index, node) in self.nodes.iter().enumerate().rev() {
-            node.operands().for_each(|operand| {
-                groups[operand.index()] = groups[operand.index()].min(groups[index])
-            });
+            for operand in node.operands() {
+                groups[operand.index()] = groups[operand.index()].min(groups[index]);
+            }
         }
+        // The sort is stable, so every node still comes after its operands.
         let mut order: Vec<usize> = (0..self.nodes.len()).collect();
         order.sort_by_key(|&index| groups[index]);
         let mut places = vec![Expr(0); order.len()];
-        order
-            .iter()
-            .zip(0..)
-            .for_each(|(&index, place)| places[index] = Expr(place));
-        let nodes = order
-            .into_iter()
-            .map(|index| self.nodes[index].map(|operand| places[operand.index()]))
-            .collect();
+        for (place, &index) in (0..).zip(&order) {
+            places[index] = Expr(place);
+        }
+        let moved = |expr: Expr| places[expr.index()];
         Self {
-            nodes,
+            nodes: order.iter().map(|&it| self.nodes[it].map(moved)).collect(),
             inputs: self.inputs,
-            outputs: self
-                .outputs
-                .iter()
-                .map(|output| places[output.index()])
-                .collect(),
+            outputs: self.outputs.into_iter().map(moved).collect(),
         }
     }
 
+    /// The number of nodes that compute something.
     pub fn operations(&self) -> usize {
         self.nodes
             .iter()

@@ -1,4 +1,4 @@
-//! One conformance suite: every operation, value and slope, on every back end that this CPU has.
+//! One conformance suite: every operation, value and derivative, on every back end that this CPU has.
 
 use super::{Batch, Points, Single, Tape, Vectors};
 use crate::expr::{Binary, Expr, Graph, Unary};
@@ -62,7 +62,7 @@ fn compiled(tape: &Tape, points: &[Vec<f64>]) -> Vec<(&'static str, Vec<Vec<f64>
     results
 }
 
-fn with_slopes(graph: &mut Graph, root: Expr) -> Tape {
+fn with_derivatives(graph: &mut Graph, root: Expr) -> Tape {
     let mut outputs = vec![root];
     outputs.extend(graph.jacobian(&[root], &[0, 1]).unwrap());
     Tape::new(graph, 2, &outputs)
@@ -88,8 +88,8 @@ fn assert_conforms(what: &str, tape: &Tape, points: &[Vec<f64>]) {
     }
 }
 
-/// Returns how many slopes could be compared: those where two step sizes agree, away from kinks and poles.
-fn assert_slopes_match_differences(what: &str, tape: &Tape, point: &[f64]) -> usize {
+/// Returns how many derivatives could be compared: those where two step sizes agree, away from kinks and poles.
+fn assert_derivatives_match_differences(what: &str, tape: &Tape, point: &[f64]) -> usize {
     let here = tape.evaluate(point);
     let compared = (0..2).filter(|&variable| {
         let [coarse, fine] = [1e-4, 1e-5].map(|step| {
@@ -100,14 +100,15 @@ fn assert_slopes_match_differences(what: &str, tape: &Tape, point: &[f64]) -> us
             });
             (up - down) / (2.0 * step)
         });
-        let (slope, size) = (here[1 + variable], 1.0 + fine.abs());
-        let smooth = slope.is_finite()
+        let derivative = here[1 + variable];
+        let size = 1.0 + fine.abs();
+        let smooth = derivative.is_finite()
             && here[0].abs() < 1e3
             && size < 1e3
             && (coarse - fine).abs() < 1e-6 * size;
         assert!(
-            !smooth || (slope - fine).abs() < 1e-5 * size,
-            "{what} at {point:?}: slope {slope}, difference {fine}"
+            !smooth || (derivative - fine).abs() < 1e-5 * size,
+            "{what} at {point:?}: derivative {derivative}, difference {fine}"
         );
         smooth
     });
@@ -132,11 +133,11 @@ fn unary_operations_conform_over_the_whole_range() {
         let mut graph = Graph::default();
         let x = graph.variable(0);
         let root = graph.unary(op, x);
-        let tape = with_slopes(&mut graph, root);
+        let tape = with_derivatives(&mut graph, root);
         assert_conforms(op.name(), &tape, &points);
         let compared: usize = [0.3, 0.7, -0.4]
             .iter()
-            .map(|&x| assert_slopes_match_differences(op.name(), &tape, &[x, 0.0]))
+            .map(|&x| assert_derivatives_match_differences(op.name(), &tape, &[x, 0.0]))
             .sum();
         assert!(compared >= 4, "{}", op.name());
     }
@@ -161,13 +162,13 @@ fn binary_operations_conform_with_variable_and_constant_operands() {
             Some(f64::NAN),
         ] {
             let mut graph = Graph::default();
-            let (a, b) = (graph.variable(0), graph.variable(1));
+            let [a, b] = [0, 1].map(|index| graph.variable(index));
             let b = constant.map_or(b, |value| graph.constant(value));
             let root = graph.binary(op, a, b);
-            let tape = with_slopes(&mut graph, root);
+            let tape = with_derivatives(&mut graph, root);
             assert_conforms(op.name(), &tape, &points);
             assert!(
-                assert_slopes_match_differences(op.name(), &tape, &[0.7, 1.3]) == 2
+                assert_derivatives_match_differences(op.name(), &tape, &[0.7, 1.3]) == 2
                     || constant.is_some()
             );
         }
@@ -178,7 +179,7 @@ fn tape_of(expression: &str) -> Tape {
     let mut model = Model::parse("case", &format!("state x\ninput u\n{expression}"))
         .unwrap_or_else(|it| panic!("{it}: {expression}"));
     let root = model.right_sides().unwrap()[0];
-    with_slopes(&mut model.scope.graph, root)
+    with_derivatives(&mut model.scope.graph, root)
 }
 
 #[test]
@@ -188,13 +189,14 @@ fn expressions_that_trip_other_tools_are_right_on_every_back_end() {
         .skip(1)
     {
         let cells: Vec<&str> = row.split('\t').collect();
-        let [x, value, slope] = [1, 2, 3].map(|column| cells[column].parse::<f64>().unwrap());
-        let (tape, point) = (tape_of(&format!("next(x) = {}", cells[0])), vec![x, 0.0]);
+        let [x, value, derivative] = [1, 2, 3].map(|column| cells[column].parse::<f64>().unwrap());
+        let tape = tape_of(&format!("next(x) = {}", cells[0]));
+        let point = vec![x, 0.0];
         let mut results = compiled(&tape, std::slice::from_ref(&point));
         results.push(("interpreter", vec![tape.evaluate(&point)]));
         for (back_end, result) in results {
             assert!(
-                close(result[0][0], value, 1e-14) && close(result[0][1], slope, 1e-14),
+                close(result[0][0], value, 1e-14) && close(result[0][1], derivative, 1e-14),
                 "{row} on {back_end}: {result:?}"
             );
         }
@@ -202,7 +204,7 @@ fn expressions_that_trip_other_tools_are_right_on_every_back_end() {
 }
 
 #[test]
-fn kinks_and_unselected_branches_have_their_documented_slopes() {
+fn kinks_and_unselected_branches_have_their_documented_derivatives() {
     let cases = [
         ("abs(x)", 0.0, 0.0),
         ("min(2*x, 3*x)", 0.0, 2.0),
@@ -211,13 +213,13 @@ fn kinks_and_unselected_branches_have_their_documented_slopes() {
         ("sqrt(if x > 0 then x else 0)*3 + x", -1.0, 1.0),
         ("x*sqrt(x)", 0.0, f64::NAN),
     ];
-    for (expression, x, slope) in cases {
+    for (expression, x, derivative) in cases {
         for (back_end, result) in compiled(
             &tape_of(&format!("next(x) = {expression}")),
             &[vec![x, 0.0]],
         ) {
             assert!(
-                close(result[0][1], slope, 0.0),
+                close(result[0][1], derivative, 0.0),
                 "{expression} on {back_end}: {result:?}"
             );
         }
@@ -231,10 +233,8 @@ fn random_expression(random: &mut fastrand::Rng, depth: usize, point: &[f64]) ->
     } else {
         random.usize(2..14)
     };
-    let (unary, function) = (
-        *random.choice(Unary::ALL).unwrap(),
-        *random.choice(Binary::FUNCTIONS).unwrap(),
-    );
+    let unary = *random.choice(Unary::ALL).unwrap();
+    let function = *random.choice(Binary::FUNCTIONS).unwrap();
     let constant: f64 = *random
         .choice(&[0.0, -0.0, 1.0, -1.0, 2.0, 0.5, -3.0, 0.1])
         .unwrap();
@@ -247,7 +247,8 @@ fn random_expression(random: &mut fastrand::Rng, depth: usize, point: &[f64]) ->
             (format!("({}({}))", unary.name(), a.0), unary.apply(a.1))
         }
         6 => {
-            let (a, b) = (part(), part());
+            let a = part();
+            let b = part();
             (
                 format!("{}({}, {})", function.name(), a.0, b.0),
                 function.apply(a.1, b.1),
@@ -261,11 +262,9 @@ fn random_expression(random: &mut fastrand::Rng, depth: usize, point: &[f64]) ->
             )
         }
         _ => {
-            let (op, a, b) = (
-                [Binary::Add, Binary::Sub, Binary::Mul, Binary::Div][kind % 4],
-                part(),
-                part(),
-            );
+            let op = [Binary::Add, Binary::Sub, Binary::Mul, Binary::Div][kind % 4];
+            let a = part();
+            let b = part();
             (
                 format!("({} {} {})", a.0, op.name(), b.0),
                 op.apply(a.1, b.1),
@@ -276,7 +275,8 @@ fn random_expression(random: &mut fastrand::Rng, depth: usize, point: &[f64]) ->
 
 #[test]
 fn random_expressions_simplify_differentiate_compile_and_print_faithfully() {
-    let (mut random, mut compared) = (fastrand::Rng::with_seed(2), 0);
+    let mut random = fastrand::Rng::with_seed(2);
+    let mut compared = 0;
     let same = |a: f64, b: f64| a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan());
     for _ in 0..1500 {
         let point = vec![4.0 * random.f64() - 2.0, 2.0 * random.f64()];
@@ -287,7 +287,7 @@ fn random_expressions_simplify_differentiate_compile_and_print_faithfully() {
             same(expected[0], value),
             "{text} at {point:?}: {expected:?}, not {value}"
         );
-        compared += assert_slopes_match_differences(&text, &tape, &point);
+        compared += assert_derivatives_match_differences(&text, &tape, &point);
 
         // Back ends may differ by as much as rounding can move the result.
         let shaken = [1.0 + 1e-12, 1.0 - 1e-12]
@@ -308,12 +308,12 @@ fn random_expressions_simplify_differentiate_compile_and_print_faithfully() {
         let mut model =
             Model::parse("case", &format!("state x\ninput u\nnext(x) = {text}")).unwrap();
         let root = model.right_sides().unwrap()[0];
-        let slope = model.scope.graph.derivative(root, 0).unwrap();
+        let derivative = model.scope.graph.derivative(root, 0).unwrap();
         for (expr, want) in [
             (root, expected[0]),
             (
-                slope,
-                Tape::new(&model.scope.graph, 2, &[slope]).evaluate(&point)[0],
+                derivative,
+                Tape::new(&model.scope.graph, 2, &[derivative]).evaluate(&point)[0],
             ),
         ] {
             let printed = model

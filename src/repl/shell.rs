@@ -77,6 +77,7 @@ fn feed(console: &mut Console, repl: &mut Repl, text: &str) -> Result<()> {
     for line in text.strip_suffix('\n').unwrap_or(&text).split('\n') {
         if !repl.has_quit && !console.stop.load(Ordering::Relaxed) {
             repl.line(console, line)?;
+            console.warn(crate::kernel::interpreter_notice());
         }
     }
     Ok(())

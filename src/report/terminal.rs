@@ -1,83 +1,105 @@
 //! Charts in the terminal, in Braille dots.
 
-use super::chart::{Chart, Style, tick};
+use super::chart::{Chart, Frame, Style, tick};
 
+/// The lines of text that a chart takes. A tall one takes twice as many.
 const ROWS: usize = 9;
+/// The width of the numbers on the vertical axis, and of the whole margin with the axis.
+const LABEL_WIDTH: usize = 10;
+const MARGIN: usize = LABEL_WIDTH + 3;
 /// The bit of each dot of a Braille cell, by its row and column.
 const DOTS: [[u32; 2]; 4] = [[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]];
+const BLANK_BRAILLE: u32 = 0x2800;
 
 /// Only the solid lines are drawn, since dots cannot be told apart without colour.
 pub fn draw(chart: &Chart, tall: bool, width: usize, color: bool) -> String {
-    let (mut chart, columns) = (chart.clone(), width.saturating_sub(13).clamp(24, 64));
+    let mut chart = chart.clone();
     chart.curves.retain(|curve| curve.style == Style::Line);
-    let (([x_range, y_range], curves), rows) = (chart.layout(), if tall { 2 * ROWS } else { ROWS });
-    let mut cells = vec![vec![0; columns]; rows];
-    let share = |value: f64, [low, high]: [f64; 2]| (value - low) / (high - low);
-    let dot = |&(x, y): &(f64, f64)| {
-        [
-            share(x, x_range) * (2 * columns - 1) as f64,
-            (1.0 - share(y, y_range)) * (4 * rows - 1) as f64,
-        ]
+    let frame = chart.frame();
+    let columns = width.saturating_sub(MARGIN).clamp(24, 64);
+    let rows = if tall { 2 * ROWS } else { ROWS };
+    let mut canvas = Canvas {
+        frame,
+        cells: vec![vec![0; columns]; rows],
     };
-    for path in curves.iter().flatten() {
-        for (from, to) in path
-            .iter()
-            .map(dot)
-            .zip(path.iter().skip(1).chain(path.last()).map(dot))
-        {
-            let steps = (to[0] - from[0])
-                .abs()
-                .max((to[1] - from[1]).abs())
-                .ceil()
-                .max(1.0);
-            for step in 0..=steps as usize {
-                let [x, y] = [0, 1].map(|axis| {
-                    (from[axis] + (to[axis] - from[axis]) * step as f64 / steps).round() as usize
-                });
-                cells[y / 4][x / 2] |= DOTS[y % 4][x % 2];
-            }
+    for path in chart.curves.iter().flat_map(|it| chart.visible(it, frame)) {
+        let next_points = path.iter().skip(1).chain(path.last());
+        for (&from, &to) in path.iter().zip(next_points) {
+            canvas.draw_line(from, to);
         }
     }
-    let (start, end) = if color {
-        ("\x1b[36m", "\x1b[0m")
-    } else {
-        ("", "")
-    };
-    let mut text = format!("{:>10}\n", chart.y_label);
-    for (row, cells) in cells.iter().enumerate() {
-        let level = y_range[1] - (y_range[1] - y_range[0]) * (row as f64 + 0.5) / rows as f64;
-        let (label, mark) = if row % 4 == 0 {
-            (tick(level, y_range), '┤')
+
+    let mut text = format!("{:>LABEL_WIDTH$}\n", chart.y_label);
+    for (row, cells) in canvas.cells.iter().enumerate() {
+        let level = along(frame.y, 1.0 - (row as f64 + 0.5) / rows as f64);
+        let axis = if row % 4 == 0 {
+            format!("{:>LABEL_WIDTH$} ┤", tick(level, frame.y))
         } else {
-            (String::new(), '│')
+            format!("{:>LABEL_WIDTH$} │", "")
         };
-        let dots: String = cells
-            .iter()
-            .map(|&bits| {
-                if bits == 0 {
-                    ' '
-                } else {
-                    char::from_u32(0x2800 + bits).unwrap_or(' ')
-                }
-            })
-            .collect();
-        text += &format!("{label:>10} {mark}{start}{}{end}\n", dots.trim_end());
+        let dots: String = cells.iter().map(|&bits| braille(bits)).collect();
+        let dots = dots.trim_end();
+        text += &if color {
+            format!("{axis}\x1b[36m{dots}\x1b[0m\n")
+        } else {
+            format!("{axis}{dots}\n")
+        };
     }
-    // The range has a margin, so the marks stand where the data ends.
-    let [low, high] = [2.5, columns as f64 - 2.5]
-        .map(|column| x_range[0] + (x_range[1] - x_range[0]) * column / columns as f64);
-    let [low, high] = [low, high].map(|value| {
-        tick(
-            value,
-            [x_range[0], x_range[0] + 4.0 * (x_range[1] - x_range[0])],
-        )
-    });
-    let middle = columns - 22;
-    text + &format!(
-        "{:>10} └──┬{}┬──\n{:>13}{low:<10}{:^middle$}{high:>10}\n",
-        "",
-        "─".repeat(columns - 6),
-        "",
-        chart.x_label
+    text + &horizontal_axis(&chart.x_label, frame.x, columns)
+}
+
+/// The value at a fraction of the way through a range.
+fn along([low, high]: [f64; 2], fraction: f64) -> f64 {
+    low + (high - low) * fraction
+}
+
+fn braille(bits: u32) -> char {
+    match bits {
+        0 => ' ',
+        _ => char::from_u32(BLANK_BRAILLE + bits).unwrap_or(' '),
+    }
+}
+
+/// The frame has a margin, so the two marks stand in the third column from each end, about where the data ends.
+fn horizontal_axis(name: &str, range: [f64; 2], columns: usize) -> String {
+    let inset = 2.5 / columns as f64;
+    // A column is coarse, so the numbers get the digits of a longer axis.
+    let coarse = [range[0], along(range, 4.0)];
+    let [low, high] = [inset, 1.0 - inset].map(|it| tick(along(range, it), coarse));
+    let line = "─".repeat(columns - 6);
+    let name_width = columns - 2 * LABEL_WIDTH - 2;
+    format!(
+        "{:LABEL_WIDTH$} └──┬{line}┬──\n{:MARGIN$}{low:<LABEL_WIDTH$}{name:^name_width$}{high:>LABEL_WIDTH$}\n",
+        "", ""
     )
+}
+
+/// Rows of Braille cells, each two dots wide and four high.
+struct Canvas {
+    frame: Frame,
+    cells: Vec<Vec<u32>>,
+}
+
+impl Canvas {
+    /// The place of a point, in dots from the top left.
+    fn place(&self, (x, y): (f64, f64)) -> [f64; 2] {
+        let fraction = |value: f64, [low, high]: [f64; 2]| (value - low) / (high - low);
+        let last_column = (2 * self.cells[0].len() - 1) as f64;
+        let last_row = (4 * self.cells.len() - 1) as f64;
+        [
+            fraction(x, self.frame.x) * last_column,
+            (1.0 - fraction(y, self.frame.y)) * last_row,
+        ]
+    }
+
+    fn draw_line(&mut self, from: (f64, f64), to: (f64, f64)) {
+        let [from, to] = [from, to].map(|point| self.place(point));
+        let length = (to[0] - from[0]).abs().max((to[1] - from[1]).abs());
+        let steps = length.ceil().max(1.0);
+        for step in 0..=steps as usize {
+            let [x, y] = [0, 1]
+                .map(|axis| along([from[axis], to[axis]], step as f64 / steps).round() as usize);
+            self.cells[y / 4][x / 2] |= DOTS[y % 4][x % 2];
+        }
+    }
 }

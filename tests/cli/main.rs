@@ -9,6 +9,7 @@ mod limits;
 mod methods;
 mod plants;
 mod repl;
+mod report;
 mod simulator;
 mod snapshots;
 

@@ -1,207 +1,303 @@
-//! The few x86-64 instructions that the wide path needs, in their VEX (AVX2) and EVEX (AVX-512) encodings.
+//! The few x86-64 instructions that the wide path needs, each in its AVX2 and its AVX-512 form.
+//!
+//! `iced-x86` makes the bytes. `dynasm`, the usual assembler of JIT compilers, has no AVX-512.
 
-/// The general registers that hold the five arguments. They all survive a call.
+use iced_x86::{Code, IcedError, Instruction, MemoryOperand, Register as Reg};
+
+use crate::error::Result;
+use crate::kernel::Vectors;
+use crate::kernel::codegen::failure;
+use crate::kernel::micro::Test;
+
+/// The number of a vector register.
+pub type Register = u8;
+
+/// The five arrays that a kernel is given, in the order of its arguments.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Base {
-    Inputs = 3,
-    Outputs = 5,
-    Angle = 13,
-    Scratch = 14,
-    Constants = 15,
+    Inputs,
+    Outputs,
+    Angles,
+    Scratch,
+    Constants,
 }
 
+/// Where the System V convention passes the first five arguments.
+const ARGUMENTS: [Reg; 5] = [Reg::RDI, Reg::RSI, Reg::RDX, Reg::RCX, Reg::R8];
+/// Where the kernel keeps each [`Base`]. These registers survive a call, as does the loop's counter.
+const BASES: [Reg; 5] = [Reg::RBX, Reg::RBP, Reg::R13, Reg::R14, Reg::R15];
+const COUNTER: Reg = Reg::R12;
+/// The registers that the kernel must restore, and one more, which aligns the stack for calls.
+const SAVED: [Reg; 7] = [
+    BASES[0],
+    BASES[1],
+    BASES[2],
+    BASES[3],
+    BASES[4],
+    COUNTER,
+    Reg::RAX,
+];
+/// AVX2 has no mask registers, so its last vector register holds the result of a comparison.
+const AVX2_MASK: Register = 15;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Address(pub Base, pub usize);
+pub struct Address {
+    pub base: Base,
+    /// In bytes.
+    pub offset: usize,
+}
+
+impl From<Address> for MemoryOperand {
+    fn from(address: Address) -> Self {
+        Self::with_base_displ(BASES[address.base as usize], address.offset as i64)
+    }
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Operand {
-    Register(u8),
+    Register(Register),
     Memory(Address),
 }
 
-/// An opcode map (1 for 0F, 2 for 0F38, 3 for 0F3A) and an opcode. All have the prefix 66.
+/// One vector instruction, in both instruction sets.
 #[derive(Clone, Copy)]
-pub struct Opcode(u8, u8);
+pub struct Opcode {
+    avx2: Code,
+    avx512: Code,
+}
 
-pub const LOAD: Opcode = Opcode(1, 0x28);
-pub const STORE: Opcode = Opcode(1, 0x29);
-pub const SQRT: Opcode = Opcode(1, 0x51);
-pub const AND: Opcode = Opcode(1, 0x54);
-pub const OR: Opcode = Opcode(1, 0x56);
-pub const XOR: Opcode = Opcode(1, 0x57);
-pub const ADD: Opcode = Opcode(1, 0x58);
-pub const MUL: Opcode = Opcode(1, 0x59);
-pub const SUB: Opcode = Opcode(1, 0x5c);
-pub const MIN: Opcode = Opcode(1, 0x5d);
-pub const DIV: Opcode = Opcode(1, 0x5e);
-pub const MAX: Opcode = Opcode(1, 0x5f);
-pub const INT_ADD: Opcode = Opcode(1, 0xd4);
-/// target = first·target + second.
-pub const FMA_213: Opcode = Opcode(2, 0xa8);
-/// target = first·second + target.
-pub const FMA_231: Opcode = Opcode(2, 0xb8);
-const SHIFT: Opcode = Opcode(1, 0x73);
-const COMPARE: Opcode = Opcode(1, 0xc2);
-const BLEND_BY_MASK: Opcode = Opcode(2, 0x65);
-const BLEND_BY_SIGN: Opcode = Opcode(3, 0x4b);
+macro_rules! opcodes {
+    ($($(#[$doc:meta])* $name:ident = $avx2:ident, $avx512:ident;)*) => {$(
+        $(#[$doc])*
+        pub const $name: Opcode = Opcode { avx2: Code::$avx2, avx512: Code::$avx512 };
+    )*};
+}
 
-/// AVX2 has no mask registers, so its last vector register holds the result of a comparison.
-const AVX2_MASK: u8 = 15;
+opcodes! {
+    LOAD = VEX_Vmovapd_ymm_ymmm256, EVEX_Vmovapd_zmm_k1z_zmmm512;
+    STORE = VEX_Vmovapd_ymmm256_ymm, EVEX_Vmovapd_zmmm512_k1z_zmm;
+    SQRT = VEX_Vsqrtpd_ymm_ymmm256, EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er;
+    ADD = VEX_Vaddpd_ymm_ymm_ymmm256, EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er;
+    SUB = VEX_Vsubpd_ymm_ymm_ymmm256, EVEX_Vsubpd_zmm_k1z_zmm_zmmm512b64_er;
+    MUL = VEX_Vmulpd_ymm_ymm_ymmm256, EVEX_Vmulpd_zmm_k1z_zmm_zmmm512b64_er;
+    DIV = VEX_Vdivpd_ymm_ymm_ymmm256, EVEX_Vdivpd_zmm_k1z_zmm_zmmm512b64_er;
+    MIN = VEX_Vminpd_ymm_ymm_ymmm256, EVEX_Vminpd_zmm_k1z_zmm_zmmm512b64_sae;
+    MAX = VEX_Vmaxpd_ymm_ymm_ymmm256, EVEX_Vmaxpd_zmm_k1z_zmm_zmmm512b64_sae;
+    AND = VEX_Vandpd_ymm_ymm_ymmm256, EVEX_Vandpd_zmm_k1z_zmm_zmmm512b64;
+    OR = VEX_Vorpd_ymm_ymm_ymmm256, EVEX_Vorpd_zmm_k1z_zmm_zmmm512b64;
+    XOR = VEX_Vxorpd_ymm_ymm_ymmm256, EVEX_Vxorpd_zmm_k1z_zmm_zmmm512b64;
+    INT_ADD = VEX_Vpaddq_ymm_ymm_ymmm256, EVEX_Vpaddq_zmm_k1z_zmm_zmmm512b64;
+    SHIFT_LEFT = VEX_Vpsllq_ymm_ymm_imm8, EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8;
+    SHIFT_RIGHT = VEX_Vpsrlq_ymm_ymm_imm8, EVEX_Vpsrlq_zmm_k1z_zmmm512b64_imm8;
+    /// target = target·first + second.
+    FMA_INTO_FACTOR = VEX_Vfmadd213pd_ymm_ymm_ymmm256, EVEX_Vfmadd213pd_zmm_k1z_zmm_zmmm512b64_er;
+    /// target = first·second + target.
+    FMA_INTO_ADDEND = VEX_Vfmadd231pd_ymm_ymm_ymmm256, EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er;
+    COMPARE = VEX_Vcmppd_ymm_ymm_ymmm256_imm8, EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae;
+    BLEND = VEX_Vblendvpd_ymm_ymm_ymmm256_ymm, EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64;
+}
+
+/// Builds an instruction with one operand that is either a vector register or a place in memory.
+macro_rules! with_operand {
+    ($encoder:ident, $operand:ident => $instruction:expr) => {
+        match $operand {
+            Operand::Register(number) => {
+                let $operand = $encoder.vector(number);
+                $instruction
+            }
+            Operand::Memory(address) => {
+                let $operand = MemoryOperand::from(address);
+                $instruction
+            }
+        }
+    };
+}
 
 pub struct Encoder {
-    pub bytes: Vec<u8>,
-    pub avx512: bool,
+    inner: iced_x86::Encoder,
+    avx512: bool,
+    /// The address of the function that applies a library function lane by lane.
+    lane_helper: usize,
+    /// The bytes written so far.
+    length: u64,
+    /// The first instruction that could not be encoded, which [`Self::finish`] reports.
+    error: Option<IcedError>,
 }
 
 impl Encoder {
+    pub fn new(vectors: Vectors, lane_helper: usize) -> Self {
+        Self {
+            inner: iced_x86::Encoder::new(64),
+            avx512: vectors == Vectors::Avx512,
+            lane_helper,
+            length: 0,
+            error: None,
+        }
+    }
+
+    pub fn finish(mut self) -> Result<Vec<u8>> {
+        match self.error {
+            Some(error) => Err(failure(error)),
+            None => Ok(self.inner.take_buffer()),
+        }
+    }
+
     pub fn vector_bytes(&self) -> usize {
         if self.avx512 { 64 } else { 32 }
     }
 
     /// How many vector registers are free for values.
-    pub fn registers(&self) -> u8 {
+    pub fn registers(&self) -> Register {
         if self.avx512 { 32 } else { AVX2_MASK }
     }
 
-    /// `target = first op second`. An instruction without a first operand takes 0 there.
-    pub fn vector(&mut self, opcode: Opcode, target: u8, first: u8, second: Operand) {
-        self.masked(opcode, target, first, second, 0);
+    fn vector(&self, number: Register) -> Reg {
+        let first = if self.avx512 { Reg::ZMM0 } else { Reg::YMM0 };
+        first + u32::from(number)
     }
 
-    fn masked(
-        &mut self,
-        Opcode(map, code): Opcode,
-        target: u8,
-        first: u8,
-        second: Operand,
-        mask: u8,
-    ) {
-        let last = match second {
-            Operand::Register(register) => register,
-            Operand::Memory(Address(base, _)) => base as u8,
-        };
-        // The high bits of the register numbers are stored inverted.
-        let inverted = |register: u8, bit: u8| !register >> bit & 1;
-        let extension = inverted(target, 3) << 7 | inverted(last, 4) << 6 | inverted(last, 3) << 5;
-        let source = (!first & 15) << 3 | 0b101;
+    fn mask(&self) -> Reg {
         if self.avx512 {
-            let length_and_mask = 0x40 | inverted(first, 4) << 3 | mask;
-            self.bytes.extend([
-                0x62,
-                extension | inverted(target, 4) << 4 | map,
-                0x80 | source,
-                length_and_mask,
-            ]);
-        } else if map == 1 && last < 8 {
-            self.bytes.extend([0xc5, extension & 0x80 | source]);
+            Reg::K1
         } else {
-            self.bytes
-                .extend([0xc4, extension | map, u8::from(map == 2) << 7 | source]);
-        }
-        self.bytes.push(code);
-        match second {
-            Operand::Register(register) => self.bytes.push(0xc0 | (target & 7) << 3 | register & 7),
-            Operand::Memory(address) => self.address(target, address),
+            self.vector(AVX2_MASK)
         }
     }
 
-    fn address(&mut self, register: u8, Address(base, offset): Address) {
-        self.bytes.push(0x80 | (register & 7) << 3 | base as u8 & 7);
-        self.bytes.extend((offset as u32).to_le_bytes());
+    fn code(&self, opcode: Opcode) -> Code {
+        if self.avx512 {
+            opcode.avx512
+        } else {
+            opcode.avx2
+        }
     }
 
-    pub fn shift(&mut self, left: bool, target: u8, source: u8, count: u8) {
-        self.vector(
-            SHIFT,
-            if left { 6 } else { 2 },
-            target,
-            Operand::Register(source),
-        );
-        self.bytes.push(count);
+    fn emit(&mut self, instruction: Result<Instruction, IcedError>) {
+        match instruction.and_then(|it| self.inner.encode(&it, self.length)) {
+            Ok(bytes) => self.length += bytes as u64,
+            Err(error) => _ = self.error.get_or_insert(error),
+        }
+    }
+
+    pub fn load(&mut self, target: Register, source: Operand) {
+        self.unary(LOAD, target, source);
+    }
+
+    pub fn store(&mut self, target: Address, source: Register) {
+        let target = MemoryOperand::from(target);
+        let source = self.vector(source);
+        self.emit(Instruction::with2(self.code(STORE), target, source));
+    }
+
+    pub fn unary(&mut self, opcode: Opcode, target: Register, source: Operand) {
+        let code = self.code(opcode);
+        let target = self.vector(target);
+        self.emit(with_operand!(self, source => Instruction::with2(code, target, source)));
+    }
+
+    /// `target = first op second`.
+    pub fn binary(&mut self, opcode: Opcode, target: Register, first: Register, second: Operand) {
+        let code = self.code(opcode);
+        let [target, first] = [target, first].map(|it| self.vector(it));
+        self.emit(with_operand!(self, second => Instruction::with3(code, target, first, second)));
+    }
+
+    pub fn shift(&mut self, opcode: Opcode, target: Register, source: Register, bits: u8) {
+        let code = self.code(opcode);
+        let [target, source] = [target, source].map(|it| self.vector(it));
+        self.emit(Instruction::with3(code, target, source, u32::from(bits)));
     }
 
     /// Sets the mask that [`Self::blend`] reads.
-    pub fn compare(&mut self, predicate: u8, first: u8, second: Operand) {
-        self.vector(
-            COMPARE,
-            if self.avx512 { 1 } else { AVX2_MASK },
-            first,
-            second,
+    pub fn compare(&mut self, test: Test, first: Register, second: Operand) {
+        let predicate: u32 = match test {
+            Test::Less => 1,
+            Test::LessEq => 2,
+            Test::Unordered => 3,
+        };
+        let code = self.code(COMPARE);
+        let mask = self.mask();
+        let first = self.vector(first);
+        self.emit(
+            with_operand!(self, second => Instruction::with4(code, mask, first, second, predicate)),
         );
-        self.bytes.push(predicate);
     }
 
-    pub fn blend(&mut self, target: u8, otherwise: u8, then: Operand) {
-        if self.avx512 {
-            self.masked(BLEND_BY_MASK, target, otherwise, then, 1);
+    /// `target = if mask { then } else { otherwise }`, lane by lane.
+    pub fn blend(&mut self, target: Register, otherwise: Register, then: Operand) {
+        let code = self.code(BLEND);
+        let mask = self.mask();
+        let [target, otherwise] = [target, otherwise].map(|it| self.vector(it));
+        let instruction = if self.avx512 {
+            let unmasked =
+                with_operand!(self, then => Instruction::with3(code, target, otherwise, then));
+            unmasked.map(|mut instruction| {
+                instruction.set_op_mask(mask);
+                instruction
+            })
         } else {
-            self.vector(BLEND_BY_SIGN, target, otherwise, then);
-            self.bytes.push(AVX2_MASK << 4);
-        }
+            with_operand!(self, then => Instruction::with4(code, target, otherwise, then, mask))
+        };
+        self.emit(instruction);
     }
 
-    /// Calls `helper(function, a, b or null, result, lanes)`. No vector register survives.
-    pub fn call(
-        &mut self,
-        helper: usize,
-        function: usize,
-        a: Address,
-        b: Option<Address>,
-        result: Address,
-    ) {
-        const VZEROUPPER_XOR_EDX: [u8; 5] = [0xc5, 0xf8, 0x77, 0x31, 0xd2];
-        self.bytes.extend(VZEROUPPER_XOR_EDX);
-        // lea rsi, rdx and rcx.
-        for (register, address) in [(6, Some(a)), (2, b), (1, Some(result))] {
-            if let Some(address) = address {
-                self.bytes.extend([0x48 | address.0 as u8 >> 3, 0x8d]);
-                self.address(register, address);
-            }
+    /// Calls `lane_helper(function, a, b or null, result, lanes)`. No vector register survives.
+    pub fn call(&mut self, function: usize, a: Address, b: Option<Address>, result: Address) {
+        self.emit(Ok(Instruction::with(Code::VEX_Vzeroupper)));
+        self.set(ARGUMENTS[0], function);
+        self.point_at(ARGUMENTS[1], a);
+        match b {
+            Some(b) => self.point_at(ARGUMENTS[2], b),
+            None => self.set(ARGUMENTS[2], 0),
         }
-        // mov rdi, r8 and rax, then call rax.
-        for (opcode, value) in [
-            ([0x48, 0xbf], function),
-            ([0x49, 0xb8], self.vector_bytes() / 8),
-            ([0x48, 0xb8], helper),
-        ] {
-            self.bytes
-                .extend(opcode.into_iter().chain((value as u64).to_le_bytes()));
-        }
-        self.bytes.extend([0xff, 0xd0]);
+        self.point_at(ARGUMENTS[3], result);
+        self.set(ARGUMENTS[4], self.vector_bytes() / size_of::<f64>());
+        self.set(Reg::RAX, self.lane_helper);
+        self.emit(Instruction::with1(Code::Call_rm64, Reg::RAX));
     }
 
-    /// Starts a System V function that loops `rounds` times, and returns where its body begins.
-    pub fn begin(&mut self, rounds: u8) -> usize {
-        // push rbx, rbp, r12 to r15, and rax to align the stack.
-        self.bytes.extend([
-            0x53, 0x55, 0x41, 0x54, 0x41, 0x55, 0x41, 0x56, 0x41, 0x57, 0x50,
-        ]);
-        // mov rbx, rdi; rbp, rsi; r13, rdx; r14, rcx; r15, r8.
-        self.bytes.extend([
-            0x48, 0x89, 0xfb, 0x48, 0x89, 0xf5, 0x49, 0x89, 0xd5, 0x49, 0x89, 0xce, 0x4d, 0x89,
-            0xc7,
-        ]);
-        // mov r12d, rounds.
-        self.bytes.extend([0x41, 0xbc, rounds, 0, 0, 0]);
-        self.bytes.len()
+    fn set(&mut self, target: Reg, value: usize) {
+        self.emit(Instruction::with2(
+            Code::Mov_r64_imm64,
+            target,
+            value as u64,
+        ));
     }
 
-    /// Moves on by `stride` bytes of lanes, repeats from `body`, and returns.
-    pub fn end(&mut self, body: usize, stride: usize) {
-        for base in [Base::Inputs, Base::Outputs, Base::Angle] {
-            self.bytes
-                .extend([0x48 | base as u8 >> 3, 0x81, 0xc0 | base as u8 & 7]);
-            self.bytes.extend((stride as u32).to_le_bytes());
+    fn point_at(&mut self, target: Reg, address: Address) {
+        let address = MemoryOperand::from(address);
+        self.emit(Instruction::with2(Code::Lea_r64_m, target, address));
+    }
+
+    /// Starts a function that loops `rounds` times, and returns where the loop's body begins.
+    pub fn begin_loop(&mut self, rounds: usize) -> u64 {
+        for register in SAVED {
+            self.emit(Instruction::with1(Code::Push_r64, register));
         }
-        // dec r12d; jnz body.
-        self.bytes.extend([0x41, 0xff, 0xcc, 0x0f, 0x85]);
-        self.bytes
-            .extend((body as i32 - self.bytes.len() as i32 - 4).to_le_bytes());
-        // vzeroupper; the pops; ret.
-        self.bytes.extend([
-            0xc5, 0xf8, 0x77, 0x58, 0x41, 0x5f, 0x41, 0x5e, 0x41, 0x5d, 0x41, 0x5c, 0x5d, 0x5b,
-            0xc3,
-        ]);
+        for (base, argument) in BASES.into_iter().zip(ARGUMENTS) {
+            self.emit(Instruction::with2(Code::Mov_r64_rm64, base, argument));
+        }
+        self.set(COUNTER, rounds);
+        self.length
+    }
+
+    /// Moves on by `stride` bytes of lanes, repeats from `body` until the rounds are done, and returns.
+    pub fn end_loop(&mut self, body: u64, stride: usize) {
+        for base in [Base::Inputs, Base::Outputs, Base::Angles] {
+            let base = BASES[base as usize];
+            self.emit(Instruction::with2(
+                Code::Add_rm64_imm32,
+                base,
+                stride as i32,
+            ));
+        }
+        self.emit(Instruction::with1(Code::Dec_rm64, COUNTER));
+        self.emit(Instruction::with_branch(Code::Jne_rel32_64, body));
+        self.emit(Ok(Instruction::with(Code::VEX_Vzeroupper)));
+        for register in SAVED.into_iter().rev() {
+            self.emit(Instruction::with1(Code::Pop_r64, register));
+        }
+        self.emit(Ok(Instruction::with(Code::Retnq)));
     }
 }
 
@@ -212,28 +308,18 @@ mod tests {
     /// The conformance suite runs AVX-512 only where the CPU has it. These bytes, from GNU as, hold anywhere.
     #[test]
     fn avx512_instructions_match_an_assembler() {
-        let mut encoder = Encoder {
-            bytes: Vec::new(),
-            avx512: true,
-        };
-        encoder.vector(ADD, 17, 9, Operand::Register(26));
-        encoder.vector(
-            FMA_231,
-            3,
-            20,
-            Operand::Memory(Address(Base::Scratch, 0x1c0)),
-        );
-        encoder.compare(2, 30, Operand::Register(8));
-        encoder.blend(24, 5, Operand::Memory(Address(Base::Inputs, 0x40)));
-        encoder.shift(true, 19, 12, 52);
-        let found: String = encoder
-            .bytes
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect();
+        let memory = |base: Base, offset: usize| Operand::Memory(Address { base, offset });
+        let mut encoder = Encoder::new(Vectors::Avx512, 0);
+        encoder.binary(ADD, 17, 9, Operand::Register(26));
+        encoder.binary(FMA_INTO_ADDEND, 3, 20, memory(Base::Scratch, 0x1c0));
+        encoder.compare(Test::LessEq, 30, Operand::Register(8));
+        encoder.blend(24, 5, memory(Base::Inputs, 0x40));
+        encoder.shift(SHIFT_LEFT, 19, 12, 52);
+        let bytes = encoder.finish().unwrap();
+        let found: Vec<String> = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
         assert_eq!(
-            found,
-            "6281b54858ca62d2dd40b89ec001000062d18d40c2c8026262d54965834000000062d1e54073f434"
+            found.concat(),
+            "6281b54858ca62d2dd40b85e0762d18d40c2c8026262d54965430162d1e54073f434"
         );
     }
 }

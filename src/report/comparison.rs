@@ -1,0 +1,36 @@
+//! The table that compares a controller with the linear one.
+
+use crate::controller::{Trial, Verification};
+use crate::lang::Model;
+use crate::wording::short;
+
+/// A header, then a row for each figure: its name, this controller's value, and the linear controller's.
+pub fn verification_rows(verification: &Verification, model: &Model) -> Vec<[String; 3]> {
+    let row = |label: &str, cell: &dyn Fn(&Trial) -> String| {
+        let ours = cell(&verification.controller);
+        [label.to_owned(), ours, cell(&verification.linear)]
+    };
+    let starts = verification.starts;
+    let at_rest = |trial: &Trial| {
+        // Rounded down, so that 100% means every start.
+        let percent = (1000.0 * trial.share_at_rest).floor() / 10.0;
+        format!("{} of {starts} ({percent}%)", starts - trial.failures)
+    };
+    let settling = |trial: &Trial| match trial.settling_time {
+        Some(time) if model.sample.is_some() => short(time),
+        Some(steps) => format!("{} steps", short(steps)),
+        None => "none settles".into(),
+    };
+    let clipped = |trial: &Trial| format!("{:.1}%", 100.0 * trial.share_clipped);
+    let mut rows = vec![
+        ["", "this controller", "linear controller"].map(String::from),
+        row("come to rest", &at_rest),
+        row("settling time (2%)", &settling),
+        row("starts that clip", &clipped),
+    ];
+    for (index, name) in model.inputs().iter().enumerate() {
+        let peak = |trial: &Trial| short(trial.peak_input[index]);
+        rows.push(row(&format!("peak |{name}|"), &peak));
+    }
+    rows
+}

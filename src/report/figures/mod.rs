@@ -1,0 +1,46 @@
+//! The charts of a controller at work.
+
+mod history;
+mod poles;
+mod slices;
+mod time;
+
+use super::chart::Path;
+use crate::controller::{ClosedLoop, Controller};
+use crate::plant::Dynamics;
+
+/// A longer path is thinned to about this many points.
+const PATH_POINTS: usize = 400;
+/// A run is drawn until the linear loop has taken the box to within this fraction of its half-widths.
+pub const SETTLED: f64 = 0.01;
+
+/// A controller, and the plant that it runs on.
+pub struct Figures<'a> {
+    pub controller: &'a Controller,
+    pub dynamics: &'a dyn Dynamics,
+}
+
+impl Figures<'_> {
+    /// The loop as it runs, with the input limits applied.
+    fn closed_loop(&self) -> ClosedLoop<'_> {
+        ClosedLoop {
+            dynamics: self.dynamics,
+            law: &self.controller.law,
+            transform: &self.controller.transform,
+            clips: true,
+        }
+    }
+}
+
+/// Keeps the early points, where things move fast, ever fewer of the later ones, and the last.
+fn thin(path: Path) -> Path {
+    let widest_gap = 2 * path.len() / PATH_POINTS;
+    let mut kept = Vec::new();
+    let mut index = 0;
+    while index + 1 < path.len() {
+        kept.push(path[index]);
+        index += 1 + (8 * index / PATH_POINTS).min(widest_gap);
+    }
+    kept.extend(path.last());
+    kept
+}

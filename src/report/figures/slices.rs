@@ -1,0 +1,156 @@
+//! Maps and phase portraits over slices of the box.
+//!
+//! In a slice one or two states range over the box, and the others are at the equilibrium.
+
+use super::{Figures, PATH_POINTS, SETTLED, thin};
+use crate::controller::{ClosedLoop, Run, grid};
+use crate::error::Result;
+use crate::kernel::Points;
+use crate::report::chart::{Chart, Map, Path, Style};
+
+/// Points along each side of a map.
+const MAP_SIDE: usize = 33;
+/// Starts along each side of a phase portrait.
+const STARTS_PER_SIDE: usize = 5;
+/// More would make the report of a large plant slow to write and to open.
+const MOST_SLICES: usize = 6;
+
+/// The charts of one slice.
+pub struct SliceMaps {
+    /// One for each input, after clipping.
+    pub inputs: Vec<Chart>,
+    pub residual: Chart,
+}
+
+impl Figures<'_> {
+    /// Pairs of states that drive each other most, such as a position and its velocity.
+    pub fn slices(&self) -> Vec<[usize; 2]> {
+        let a = self.controller.law.scaled().0;
+        let states = a.nrows();
+        let mut unpaired: Vec<usize> = (0..states).collect();
+        let mut pairs = Vec::new();
+        while states > 1 && !unpaired.is_empty() && pairs.len() < MOST_SLICES {
+            let first = unpaired.remove(0);
+            let coupling = |other: &usize| a[(first, *other)].abs();
+            // Of equals `max_by` takes the last, so the order is reversed.
+            let candidates = unpaired.iter().copied().rev();
+            let partner = candidates.max_by(|p, q| coupling(p).total_cmp(&coupling(q)));
+            unpaired.retain(|&other| Some(other) != partner);
+            pairs.push(partner.map_or([0, first], |second| [first, second]));
+        }
+        pairs
+    }
+
+    /// A grid of `side` points along each of `axes`.
+    fn slice(&self, axes: &[usize], side: usize) -> Points {
+        let region = self.controller.region();
+        let equilibrium = &self.controller.law.x0;
+        let ranges: Vec<[f64; 2]> = axes.iter().map(|&axis| region[axis]).collect();
+        let whole_state = |values: Vec<f64>| {
+            let mut state = equilibrium.clone();
+            for (&axis, value) in axes.iter().zip(values) {
+                state[axis] = value;
+            }
+            state
+        };
+        let nodes = grid(&ranges, side);
+        Points::from_rows(equilibrium.len(), nodes.rows().map(whole_state))
+    }
+
+    fn caption(&self, what: &str, [across, up]: [usize; 2]) -> String {
+        let states = self.controller.model.states();
+        if states.len() <= 2 {
+            what.into()
+        } else {
+            format!("{what}, slice {}–{}", states[across], states[up])
+        }
+    }
+
+    /// The inputs and the residual over a slice. Over one state they are curves, and over two they are colour maps.
+    pub fn maps(&self, axes: &[usize]) -> SliceMaps {
+        let model = &self.controller.model;
+        let side = match axes {
+            [_] => PATH_POINTS,
+            _ => MAP_SIDE,
+        };
+        let points = self.slice(axes, side);
+        let unclipped = ClosedLoop {
+            clips: false,
+            ..self.closed_loop()
+        };
+        let mut orbits = unclipped.orbits();
+        let mut inputs = vec![Vec::new(); model.inputs().len()];
+        let mut residuals = Vec::new();
+        for block in 0..points.blocks() {
+            let filled = points.filled(block);
+            orbits.start(points.block(block));
+            for (index, values) in inputs.iter_mut().enumerate() {
+                let [low, high] = self.controller.law.limits[index];
+                let wanted = &orbits.point[model.states().len() + index].0[..filled];
+                values.extend(wanted.iter().map(|u| u.clamp(low, high)));
+            }
+            residuals.extend(&orbits.advance().0[..filled]);
+        }
+
+        let chart = |what: &str, values: Vec<f64>| self.slice_chart(what, axes, &points, values);
+        let named_inputs = model.inputs().iter().zip(inputs);
+        SliceMaps {
+            inputs: named_inputs
+                .map(|(name, values)| chart(&format!("Input {name}"), values))
+                .collect(),
+            residual: Chart {
+                logarithmic: true,
+                ..chart("Residual", residuals)
+            },
+        }
+    }
+
+    fn slice_chart(&self, what: &str, axes: &[usize], points: &Points, values: Vec<f64>) -> Chart {
+        let states = self.controller.model.states();
+        let &[across, up] = axes else {
+            let path = points.rows().map(|x| x[axes[0]]).zip(values).collect();
+            return Chart::new(what, &states[axes[0]], what).with("", Style::Line, vec![path]);
+        };
+        let ranges = [across, up].map(|axis| self.controller.region()[axis]);
+        let title = self.caption(what, [across, up]);
+        Chart {
+            map: Some(Map { ranges, values }),
+            ..Chart::new(title, &states[across], &states[up])
+        }
+    }
+
+    /// Orbits from the edge of a slice, in x and in z.
+    pub fn portraits(&self, axes: [usize; 2]) -> Result<[Chart; 2]> {
+        let steps = self.controller.law.horizon(SETTLED)?;
+        let [across, up] = axes;
+        let [x_range, y_range] = axes.map(|axis| self.controller.region()[axis]);
+        let is_on_edge = |x: &Vec<f64>| x_range.contains(&x[across]) || y_range.contains(&x[up]);
+        let nodes = self.slice(&axes, STARTS_PER_SIDE);
+        let runs: Vec<Run> = nodes
+            .rows()
+            .filter(is_on_edge)
+            .map(|start| self.closed_loop().run(&start, steps))
+            .collect();
+
+        let portrait = |title: &str, [x_label, y_label]: [String; 2], paths: Vec<Path>| {
+            let starts = paths.iter().filter_map(|it| it.first().copied()).collect();
+            Chart::new(self.caption(title, axes), x_label, y_label)
+                .with("orbits", Style::Line, paths)
+                .with("starts", Style::Dots, vec![starts])
+        };
+        let project = |coordinates: fn(&[Vec<f64>; 3]) -> &[f64]| -> Vec<Path> {
+            let path = |run: &Run| {
+                let points = run.iter().map(coordinates);
+                thin(points.map(|it| (it[across], it[up])).collect())
+            };
+            runs.iter().map(path).collect()
+        };
+        let state_names = axes.map(|axis| self.controller.model.states()[axis].clone());
+        let z_names = axes.map(|axis| format!("z[{}]", axis + 1));
+        let corners = [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)];
+        let outline = corners.map(|(right, top)| (x_range[right], y_range[top]));
+        let in_x = portrait("Orbits in x", state_names, project(|[x, _, _]| x));
+        let in_z = portrait("Orbits in z", z_names, project(|[_, _, z]| z));
+        Ok([in_x.with("box", Style::Guide, vec![outline.into()]), in_z])
+    }
+}

@@ -1,0 +1,68 @@
+//! The report's first section: whether the controller works, and the figures that say so.
+
+use super::document::Section;
+use super::verification_rows;
+use crate::controller::{Controller, Verification};
+use crate::wording::{self, magnitude, short};
+
+/// `note` says how the simulated plant differs from the one that was designed for, if it does.
+pub fn verdict(
+    controller: &Controller,
+    verification: &Verification,
+    note: Option<&str>,
+) -> Section {
+    let record = &controller.record;
+    let reach = match &record.region {
+        _ if record.converged => "The tolerance holds on the whole box.",
+        Some(_) => "The tolerance holds only on a smaller box than was asked for.",
+        None => "The tolerance holds on no box.",
+    };
+    let starts = verification.starts;
+    let at_rest = starts - verification.controller.failures;
+    let mut section = Section::new("Verdict");
+    section.verdict(
+        format!(
+            "{reach} {at_rest} of {starts} starts come to rest with the input limits applied. \
+             Both are found by sampling, which is evidence and not proof."
+        ),
+        record.converged && verification.passed,
+    );
+    if let Some(note) = note {
+        section.verdict(note, false);
+    }
+    section.table(verification_rows(verification, &controller.model));
+    section.table(summary(controller));
+    section
+}
+
+/// What the controller is, and how well it solves its equation.
+fn summary(controller: &Controller) -> Vec<[String; 2]> {
+    let record = &controller.record;
+    let law = "u = u0 − c·T(x), clipped to the limits, so that z = T(x) follows z⁺ = A·z";
+    let form = controller.transform.describe();
+    let period = match controller.model.sample {
+        Some(sample) => short(sample.period),
+        None => "one step of a map".into(),
+    };
+    let [residual, tolerance] = match record.residual {
+        Some(residual) => wording::magnitudes_apart([residual, record.tolerance]),
+        None => ["no box".into(), magnitude(record.tolerance)],
+    };
+    let [full, linear] =
+        [record.full_residual, record.linear_residual].map(|it| magnitude(it.unwrap_or(f64::NAN)));
+    let rows = [
+        ("Controller", String::new()),
+        ("Law", law.to_owned()),
+        ("T", format!("{form} (method {})", record.method)),
+        ("Period", period),
+        (
+            "Residual",
+            format!("{residual}, against a tolerance of {tolerance}"),
+        ),
+        (
+            "On the whole box",
+            format!("{full}; the linear controller's is {linear}"),
+        ),
+    ];
+    rows.map(|(name, value)| [name.to_owned(), value]).into()
+}
