@@ -1,148 +1,251 @@
-//! A controller as a graph, so that the tapes of the JIT and of object files serve it as they serve a model.
+//! The control law as a block diagram: the one form of it that is compiled, exported and proven.
+//!
+//! The methods that take a [`Builder`] are the pieces. A routine with more in it, such as a filter, is made of them too.
 
-use super::Controller;
-use crate::expr::{Binary, Expr, Graph};
-use crate::kernel::{Arithmetic, Tape};
-use crate::taylor::Monomials;
+use std::sync::Arc;
+
+use super::{Activation, Controller, Rows, Transform};
+use crate::diagram::{Builder, Diagram, FLAGS, Flag, Matrix, Precision, Routine, Signal, Size};
+use crate::expr::{Expr, Graph, Unary};
+use crate::kernel::Tape;
 
 /// The flags that an exported `control` function adds up.
 pub const OUTSIDE: u8 = 1;
 pub const CLIPPED: u8 = 2;
 pub const NOT_FINITE: u8 = 4;
 
-impl Arithmetic for Graph {
-    type Number = Expr;
+/// A sum that is below this fraction of the size of its terms is zero but for rounding.
+const CANCELLATION: f64 = 1e-14;
 
-    fn number(&mut self, value: f64) -> Expr {
-        self.constant(value)
-    }
-
-    fn product(&mut self, a: Expr, b: Expr) -> Expr {
-        self.mul(a, b)
-    }
-
-    fn product_plus(&mut self, a: Expr, b: Expr, c: Expr) -> Expr {
-        let product = self.mul(a, b);
-        self.add(product, c)
-    }
-
-    fn quotient(&mut self, a: Expr, b: Expr) -> Expr {
-        self.div(a, b)
-    }
-
-    fn clamp(&mut self, x: Expr, low: f64, high: f64) -> Expr {
-        let (low, high) = (self.constant(low), self.constant(high));
-        let raised = self.binary(Binary::Max, x, low);
-        self.binary(Binary::Min, raised, high)
-    }
-}
-
-/// Adds `weights·values` to each sum, value by value, so that the sums advance side by side.
-fn accumulate(
-    graph: &mut Graph,
-    sums: &mut [Expr],
-    weights: &[Vec<f64>],
-    mut value: impl FnMut(&mut Graph, usize) -> Expr,
-) {
-    for index in 0..weights.first().map_or(0, Vec::len) {
-        let value = value(graph, index);
-        for (sum, row) in sums
-            .iter_mut()
-            .zip(weights)
-            .filter(|(_, row)| row[index] != 0.0)
-        {
-            let term = graph.scale(row[index], value);
-            *sum = graph.add(*sum, term);
-        }
-    }
+/// An input that is safe to apply, and the flags that go with it.
+pub struct Guarded {
+    pub u: Signal,
+    pub flags: Signal,
 }
 
 impl Controller {
-    /// The graph, with x, z, and u before it is clipped.
-    fn graph(&self) -> (Graph, [Vec<Expr>; 3]) {
-        let (mut graph, transform, n) = (Graph::default(), &self.transform, self.law.x0.len());
-        let x: Vec<Expr> = (0..n).map(|state| graph.variable(state)).collect();
-        let scaled = (0..n).map(|state| {
-            let deviation = graph.offset(x[state], -transform.center[state]);
-            graph.scale(transform.gain[state], deviation)
-        });
-        let scaled: Vec<Expr> = scaled.collect();
-        let mut values = scaled.clone();
-        for layer in &transform.hidden {
-            let mut sums: Vec<Expr> = layer
-                .biases
-                .iter()
-                .map(|&bias| graph.constant(bias))
-                .collect();
-            accumulate(&mut graph, &mut sums, &layer.weights, |_, index| {
-                values[index]
-            });
-            values = sums
-                .into_iter()
-                .map(|sum| transform.activation.apply_on(&mut graph, sum))
-                .collect();
+    /// What an export offers.
+    pub(crate) fn diagram(&self, precision: Precision) -> Diagram {
+        Diagram {
+            sizes: vec![
+                Size::states(self.law.x0.len()),
+                Size::inputs(self.law.u0.len()),
+            ],
+            flags: flags(),
+            routines: vec![self.control_routine(precision), self.transform_routine()],
         }
-        let (mut z, mut terms, monomials) = (
-            vec![graph.constant(0.0); n],
-            vec![graph.constant(1.0)],
-            Monomials::new(n, transform.order),
+    }
+
+    fn control_routine(&self, precision: Precision) -> Arc<Routine> {
+        let mut builder = Builder::new(
+            "control",
+            "The input at state x, and 0 or a sum of the flags.",
         );
-        accumulate(&mut graph, &mut z, &transform.output, |_, index| {
-            values[index]
-        });
-        accumulate(&mut graph, &mut z, &transform.polynomial, |graph, index| {
-            let (parent, variable) = monomials.factors[index];
-            if index > 0 {
-                terms.push(graph.mul(terms[parent], scaled[variable]));
-            }
-            terms[index]
-        });
-        let mut u: Vec<Expr> = self
+        let x = builder.input("x", self.law.x0.len());
+        let wanted = self.wanted_input(&mut builder, x);
+        let guarded = self.guard(&mut builder, x, wanted, precision);
+        builder.finish(&[("u", guarded.u), (FLAGS, guarded.flags)])
+    }
+
+    fn transform_routine(&self) -> Arc<Routine> {
+        let mut builder =
+            Builder::new("transform", "z = T(x), in which the closed loop is linear.");
+        let x = builder.input("x", self.law.x0.len());
+        let z = self.coordinates(&mut builder, x);
+        builder.finish(&[("z", z)])
+    }
+
+    /// The input that the law asks for at `point`, before any limits. All routines share the code for it.
+    pub(crate) fn wanted_input(&self, builder: &mut Builder, point: Signal) -> Signal {
+        builder.call(&self.law_routine(), &[point])[0]
+    }
+
+    /// The law alone, with no guard and no limits. The feedback is folded into the map, so z is not computed.
+    pub(crate) fn law_routine(&self) -> Arc<Routine> {
+        let mut builder =
+            Builder::new("law", "The input that the law asks for, before any limits.");
+        let point = builder.input("point", self.transform.center.len());
+        let negated = |row: &Vec<f64>| row.iter().map(|gain| -gain).collect();
+        let feedback: Rows = self.law.c.iter().map(negated).collect();
+        let mut map = combine_outputs(&self.transform, &feedback);
+        for (row, u0) in map.polynomial.iter_mut().zip(&self.law.u0) {
+            row[0] += u0;
+        }
+        let wanted = fitted_map(&mut builder, "feedback", &map, point);
+        builder.finish(&[("wanted", wanted)])
+    }
+
+    /// z = T(x).
+    pub(crate) fn coordinates(&self, builder: &mut Builder, point: Signal) -> Signal {
+        fitted_map(builder, "map", &self.transform, point)
+    }
+
+    /// The safety contract: whatever `point` and `wanted` are, u is finite and within the limits.
+    pub(crate) fn guard(
+        &self,
+        builder: &mut Builder,
+        point: Signal,
+        wanted: Signal,
+        precision: Precision,
+    ) -> Guarded {
+        let finite = builder.finite("finite", &[point, wanted]);
+        let u0 = builder.table("U0", "The equilibrium input.", &self.law.u0);
+        let mut u = builder.choose("safe", finite, wanted, u0);
+        let mut raised = self.outside(builder, point, precision);
+        if self
             .law
-            .u0
+            .limits
+            .as_flattened()
             .iter()
-            .map(|&value| graph.constant(value))
-            .collect();
-        accumulate(&mut graph, &mut u, &self.law.c, |graph, index| {
-            graph.neg(z[index])
-        });
-        (graph, [x, z, u])
+            .any(|it| it.is_finite())
+        {
+            let limits: Vec<[f64; 2]> = self
+                .law
+                .limits
+                .iter()
+                .map(|&it| precision.round_inward(it))
+                .collect();
+            let limits = builder.bounds("LIMIT", "the range of each input", &limits);
+            let clipped = builder.outside("clipped", u, limits, CLIPPED);
+            raised = builder.map("raised", &[raised, clipped], |graph, flags| {
+                graph.add(flags[0], flags[1])
+            });
+            // The equilibrium input is clamped too, since rounding can take it past a limit.
+            u = builder.clamp("limited", u, limits);
+        }
+        let fault = builder.table(
+            "FAULT",
+            "The flag of a value that is not finite.",
+            &[NOT_FINITE.into()],
+        );
+        let flags = builder.choose("status", finite, raised, fault);
+        Guarded { u, flags }
     }
 
-    /// The outputs are z.
-    pub(crate) fn transform_tape(&self) -> Tape {
-        let (graph, [x, z, _]) = self.graph();
-        Tape::new(&graph, x.len(), &z)
+    /// The flag [`OUTSIDE`], or 0.
+    fn outside(&self, builder: &mut Builder, point: Signal, precision: Precision) -> Signal {
+        let finite = |range: &[f64; 2]| {
+            range.map(|end| end.clamp(-precision.largest(), precision.largest()))
+        };
+        let envelope: Vec<[f64; 2]> = self.record.envelope.iter().map(finite).collect();
+        let envelope = builder.bounds(
+            "ENVELOPE",
+            "the range in which each variable was checked",
+            &envelope,
+        );
+        builder.outside("outside", point, envelope, OUTSIDE)
     }
 
-    /// The outputs are u, clipped; z, if asked for; the flags; and a probe that is NaN if x, z or u is not finite.
+    /// For the JIT. The outputs are u, clipped; z, if asked for; the flags; and a probe, which is NaN if the
+    /// point, u or z is not finite.
     pub(crate) fn control_tape(&self, with_z: bool) -> Tape {
-        let (mut graph, [x, z, wanted]) = self.graph();
-        let (mut flags, mut probe) = (graph.constant(0.0), graph.constant(0.0));
-        for (values, ranges, flag) in [
-            (&x, &self.record.envelope, OUTSIDE),
-            (&wanted, &self.law.limits, CLIPPED),
-        ] {
-            let (mut raised, flag) = (graph.constant(0.0), graph.constant(flag.into()));
-            for (&value, range) in values.iter().zip(ranges) {
-                let [low, high] = range.map(|end| graph.constant(end));
-                for (a, b) in [(value, low), (high, value)] {
-                    let beyond = graph.binary(Binary::Less, a, b);
-                    raised = graph.select(beyond, flag, raised);
-                }
+        let mut builder = Builder::new("evaluate", "");
+        let point = builder.input("point", self.transform.center.len());
+        let wanted = self.wanted_input(&mut builder, point);
+        let guarded = self.guard(&mut builder, point, wanted, Precision::Double);
+        let mut outputs = vec![("u", guarded.u)];
+        if with_z {
+            outputs.push(("z", self.coordinates(&mut builder, point)));
+        }
+        let results: Vec<Signal> = outputs.iter().map(|output| output.1).collect();
+        let probe = builder.finite("probe", &results);
+        outputs.extend([(FLAGS, guarded.flags), ("probe", probe)]);
+        builder.finish(&outputs).tape()
+    }
+}
+
+fn flags() -> Vec<Flag> {
+    vec![
+        Flag {
+            name: "OUTSIDE",
+            value: OUTSIDE,
+            meaning: "x is outside the envelope, where the controller was never checked.",
+        },
+        Flag {
+            name: "CLIPPED",
+            value: CLIPPED,
+            meaning: "u was clipped to its limits.",
+        },
+        Flag {
+            name: "NOT_FINITE",
+            value: NOT_FINITE,
+            meaning: "An argument or the law's value is not finite, and u is the equilibrium input. It comes alone.",
+        },
+    ]
+}
+
+/// The map whose outputs are `weights` times those of `map`. What cancels is exactly zero, and so costs nothing.
+fn combine_outputs(map: &Transform, weights: &Rows) -> Transform {
+    let combine = |rows: &Rows| -> Rows {
+        let entry = |weights: &[f64], column: usize| {
+            let terms = || {
+                weights
+                    .iter()
+                    .zip(rows)
+                    .map(|(weight, row)| weight * row[column])
+            };
+            let sum: f64 = terms().sum();
+            let size: f64 = terms().map(f64::abs).sum();
+            if sum.abs() < CANCELLATION * size {
+                0.0
+            } else {
+                sum
             }
-            flags = graph.add(flags, raised);
+        };
+        let row = |weights: &Vec<f64>| (0..rows[0].len()).map(|it| entry(weights, it)).collect();
+        weights.iter().map(row).collect()
+    };
+    Transform {
+        polynomial: combine(&map.polynomial),
+        output: combine(&map.output),
+        ..map.clone()
+    }
+}
+
+/// The outputs of a polynomial plus a network. `name` tells its tables from those of another map.
+fn fitted_map(builder: &mut Builder, name: &str, map: &Transform, point: Signal) -> Signal {
+    let center = builder.table("CENTER", "The nominal equilibrium.", &map.center);
+    let gain = builder.table(
+        "GAIN",
+        "The law is a function of GAIN (x - CENTER).",
+        &map.gain,
+    );
+    let scaled = builder.map("scaled", &[gain, point, center], |graph, values| {
+        let deviation = graph.sub(values[1], values[2]);
+        graph.mul(values[0], deviation)
+    });
+    let polynomial = builder.polynomial(name, scaled, map.order, &map.polynomial);
+    if map.output.iter().flatten().all(|&weight| weight == 0.0) {
+        return polynomial;
+    }
+    let mut units = scaled;
+    for (layer, number) in map.hidden.iter().zip(1..) {
+        let meaning = format!("Layer {number} of the network: a row for each unit.");
+        let weights = builder.matrix(&format!("WEIGHTS_{number}"), &meaning, &layer.weights);
+        let meaning = format!("Layer {number} of the network: the bias of each unit.");
+        let biases = builder.table(&format!("BIASES_{number}"), &meaning, &layer.biases);
+        let sums = builder.product("sums", weights, Matrix::column(units), Some(biases));
+        units = builder.map("units", &[sums], |graph, sum| {
+            activate(graph, map.activation, sum[0])
+        });
+    }
+    let weights = builder.matrix(
+        &format!("{}_WEIGHTS", name.to_uppercase()),
+        "The weight of each unit of the last layer: a row for each output.",
+        &map.output,
+    );
+    builder.product("total", weights, Matrix::column(units), Some(polynomial))
+}
+
+/// The sigmoid is (1 + tanh(x/2))/2, as in training.
+fn activate(graph: &mut Graph, activation: Activation, x: Expr) -> Expr {
+    match activation {
+        Activation::Tanh => graph.unary(Unary::Tanh, x),
+        Activation::Sigmoid => {
+            let halved = graph.scale(0.5, x);
+            let tanh = graph.unary(Unary::Tanh, halved);
+            let half_tanh = graph.scale(0.5, tanh);
+            graph.offset(half_tanh, 0.5)
         }
-        for &value in x.iter().chain(&z).chain(&wanted) {
-            let zero_if_finite = graph.sub(value, value);
-            probe = graph.add(probe, zero_if_finite);
-        }
-        let mut outputs: Vec<Expr> = wanted
-            .iter()
-            .zip(&self.law.limits)
-            .map(|(&u, &[low, high])| graph.clamp(u, low, high))
-            .collect();
-        outputs.extend(z.into_iter().filter(|_| with_z).chain([flags, probe]));
-        Tape::new(&graph, x.len(), &outputs)
     }
 }

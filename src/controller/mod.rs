@@ -12,7 +12,7 @@ mod transform;
 mod verify;
 
 pub use closed_loop::{ClosedLoop, Run};
-pub use graph::{CLIPPED, NOT_FINITE, OUTSIDE};
+pub use graph::OUTSIDE;
 pub use law::{Law, Rows, matrix};
 pub use residual::{Measurement, Peak};
 use serde::{Deserialize, Serialize};

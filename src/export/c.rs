@@ -1,323 +1,340 @@
 //! C99. The header serves object files too.
 
-use super::straight::{Dialect, statements};
-use super::tables::tables;
-use super::{Export, comment};
-use crate::controller::{Activation, CLIPPED, Controller, NOT_FINITE, OUTSIDE};
-use crate::kernel::TANH_REACH;
+use askama::Template;
 
-struct C<'a> {
-    export: &'a Export<'a>,
-    real: &'static str,
-    /// The array that results go to.
-    output: &'static str,
-}
+use super::dialect::{Bits, Dialect, Storage, Term, digits};
+use super::freestanding::Function;
+use super::interface::{Interface, Parameter, parameters, render, returns_flags};
+use super::listing::{FunctionText, Table, called_functions, defined_functions, tables};
+use super::names::{C_HEADERS, file_name};
+use super::recorder::Library;
+use super::scope::Scope;
+use super::{Backend, File};
+use crate::diagram::{Block, FLAGS, MEMORY, Port, Precision, Routine, Signal};
+use crate::error::Result;
 
-impl<'a> C<'a> {
-    fn new(export: &'a Export, output: &'static str) -> Self {
-        Self {
-            export,
-            real: if export.single { "float" } else { "double" },
-            output,
+/// A signature that is longer than this gets a line for each parameter.
+const LINE_WIDTH: usize = 110;
+
+pub struct C;
+
+impl Backend for C {
+    fn files(&self, interface: &Interface) -> Result<Vec<File>> {
+        let c = Spelling { interface };
+        let diagram = &interface.diagram;
+        let tables = tables(diagram);
+        let mut routines = Vec::new();
+        for routine in diagram.all_routines() {
+            let scope = Scope::new(&c, diagram, routine, &tables);
+            routines.push(render(&RoutineText::new(&c, scope))?);
         }
-    }
-
-    fn suffix(&self) -> &'static str {
-        if self.export.single { "f" } else { "" }
-    }
-
-    /// The two functions, without their bodies.
-    fn signatures(&self) -> [String; 2] {
-        let (name, real, upper) = (
-            &self.export.name,
-            self.real,
-            self.export.name.to_uppercase(),
-        );
-        let (x, n, m) = (
-            format!("const {real} x[{upper}_STATES]"),
-            format!("{upper}_STATES"),
-            format!("{upper}_INPUTS"),
-        );
-        if self.export.controller().is_some() {
-            return [
-                format!("int {name}_control({x}, {real} u[{m}])"),
-                format!("void {name}_transform({x}, {real} z[{n}])"),
-            ];
-        }
-        // C has no empty arrays.
-        let u = if self.export.sizes().1 == 0 {
-            format!("const {real} *u")
-        } else {
-            format!("const {real} u[{m}]")
+        let functions = match interface.library {
+            Library::Libm => Vec::new(),
+            Library::Freestanding => {
+                defined_functions(interface, &c, |it| format!("return {};", it.text))
+            }
         };
-        [
-            format!("void {name}_step({x}, {u}, {real} next[{n}])"),
-            format!("void {name}_jacobian({x}, {u},\n    {real} jacobian[{n} * ({n} + {m})])"),
-        ]
+        let source = render(&Source {
+            c: &c,
+            tables,
+            functions,
+            routines,
+        })?;
+        Ok(vec![(c.file_name("c"), source.into()), header(interface)?])
     }
 }
 
-impl Dialect for C<'_> {
+pub fn header(interface: &Interface) -> Result<File> {
+    let c = Spelling { interface };
+    Ok((c.file_name("h"), render(&Header { c: &c })?.into()))
+}
+
+#[derive(Template)]
+#[template(path = "export/c/header.h", escape = "none")]
+struct Header<'a> {
+    c: &'a Spelling<'a>,
+}
+
+#[derive(Template)]
+#[template(path = "export/c/source.c", escape = "none")]
+struct Source<'a> {
+    c: &'a Spelling<'a>,
+    tables: Vec<Table<'a>>,
+    functions: Vec<FunctionText>,
+    routines: Vec<String>,
+}
+
+impl Source<'_> {
+    /// Whether a routine or a function calls this helper. One that is defined and not called would get a warning.
+    fn calls(&self, helper: &str) -> bool {
+        let call = format!("{helper}(");
+        let bodies = self.functions.iter().flat_map(|function| &function.body);
+        bodies
+            .chain(&self.routines)
+            .any(|text| text.contains(&call))
+    }
+
+    fn calls_libm(&self, name: &str) -> bool {
+        let functions = called_functions(&self.c.interface.diagram);
+        functions.iter().any(|function| function.name() == name)
+    }
+
+    fn entries(&self, table: &Table) -> Vec<String> {
+        table.lines(|it| self.c.literal(it), |it| self.c.index(it))
+    }
+}
+
+#[derive(Template)]
+#[template(path = "export/c/routine.c", escape = "none")]
+struct RoutineText<'a> {
+    c: &'a Spelling<'a>,
+    scope: Scope<'a, Spelling<'a>>,
+    /// The results that blocks write straight into a parameter.
+    in_place: Vec<Signal>,
+}
+
+impl<'a> RoutineText<'a> {
+    fn new(c: &'a Spelling, mut scope: Scope<'a, Spelling<'a>>) -> Self {
+        let routine = scope.routine;
+        let mut in_place = Vec::new();
+        for port in &routine.outputs {
+            // A user's output may overlap an input, so only formulas at the very end can write it: they store last.
+            let is_stored_last = matches!(routine.blocks.last(), Some(Block::Formulas { result, .. }) if *result == port.signal);
+            if !scope.is_exported {
+                in_place.push(port.signal);
+            } else if is_stored_last && port.name != FLAGS {
+                in_place.push(port.signal);
+                scope.names[port.signal.array] = array_of(port).to_owned();
+            }
+        }
+        Self { c, scope, in_place }
+    }
+
+    fn signature(&self) -> String {
+        let routine = self.scope.routine;
+        if self.scope.is_exported {
+            return self.c.signature(routine);
+        }
+        let declare = |qualifier: &str, port: &Port| {
+            let name = self.scope.name(&port.signal);
+            match port.signal.length {
+                0 => format!("{qualifier}real *{name}"),
+                length => format!("{qualifier}real {name}[{length}]"),
+            }
+        };
+        let inputs = routine.inputs.iter().map(|port| declare("const ", port));
+        let outputs = routine.outputs.iter().map(|port| declare("", port));
+        let head = format!("static void {}", self.c.symbol(routine));
+        with_parameters(&head, &inputs.chain(outputs).collect::<Vec<_>>())
+    }
+
+    /// The results of a block that need an array of their own.
+    fn locals(&self, block: &Block) -> Vec<Signal> {
+        let results = block.results().iter().copied();
+        results.filter(|it| !self.in_place.contains(it)).collect()
+    }
+
+    /// The head of a loop that counts to `count`, or nothing if once is enough.
+    fn repeat(&self, counter: &str, count: &usize) -> String {
+        match count {
+            1 => String::new(),
+            _ => format!("for (size_t {counter} = 0U; {counter} < {count}U; {counter}++) "),
+        }
+    }
+
+    fn arguments(&self, arguments: &[Signal], results: &[Signal]) -> String {
+        let pointer = |signal: &Signal| match signal.length {
+            0 => "NULL",
+            _ => self.scope.name(signal),
+        };
+        arguments
+            .iter()
+            .chain(results)
+            .map(pointer)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
+    /// Each output that is copied to its parameter at the end: that parameter's entry, and the signal.
+    fn copies(&self) -> Vec<(String, Signal)> {
+        let is_copied = |port: &&Port| port.name != FLAGS && !self.in_place.contains(&port.signal);
+        let copy = |port: &Port| {
+            let index = if port.signal.length == 1 { "0" } else { "i" };
+            (self.c.element(array_of(port), index), port.signal)
+        };
+        self.scope
+            .routine
+            .outputs
+            .iter()
+            .filter(is_copied)
+            .map(copy)
+            .collect()
+    }
+
+    fn returned_flags(&self) -> Option<String> {
+        let mut outputs = self.scope.routine.outputs.iter();
+        let flags = outputs.find(|port| port.name == FLAGS && self.scope.is_exported)?;
+        Some(self.scope.first(&flags.signal))
+    }
+}
+
+/// The array behind a parameter of an exported function.
+fn array_of(port: &Port) -> &'static str {
+    if port.name == MEMORY {
+        Spelling::MEMORY
+    } else {
+        port.name
+    }
+}
+
+fn with_parameters(head: &str, parameters: &[String]) -> String {
+    let on_one_line = format!("{head}({})", parameters.join(", "));
+    if on_one_line.len() <= LINE_WIDTH {
+        on_one_line
+    } else {
+        format!("{head}(\n    {})", parameters.join(",\n    "))
+    }
+}
+
+struct Spelling<'a> {
+    interface: &'a Interface,
+}
+
+impl Spelling<'_> {
+    fn file_name(&self, extension: &str) -> String {
+        file_name(&self.interface.name, extension, C_HEADERS)
+    }
+
+    fn real(&self) -> &'static str {
+        self.precision().pick("float", "double")
+    }
+
+    /// The bits of a number.
+    fn width(&self) -> u32 {
+        self.precision().pick(32, 64)
+    }
+
+    /// What follows a literal, and the name of a function of libm.
+    fn suffix(&self) -> &'static str {
+        self.precision().pick("f", "")
+    }
+
+    fn uses_libm(&self) -> bool {
+        self.interface.library == Library::Libm
+    }
+
+    /// What the name of each macro starts with.
+    fn prefix(&self) -> String {
+        format!("{}_", self.interface.name.to_uppercase())
+    }
+
+    fn symbol(&self, routine: &Routine) -> String {
+        format!("{}_{}", self.interface.name, routine.name)
+    }
+
+    /// The bits of infinity, which are those of the exponent.
+    fn exponent_mask(&self) -> String {
+        self.mask(self.precision().bits_of(f64::INFINITY))
+    }
+
+    fn signature(&self, routine: &Routine) -> String {
+        let declare = |Parameter { port, is_written }: &Parameter| {
+            let qualifier = if *is_written { "" } else { "const " };
+            let real = self.real();
+            match port.name {
+                MEMORY => format!("{qualifier}{}_memory *memory", self.interface.name),
+                // C has no empty arrays.
+                name if port.signal.length == 0 => format!("{qualifier}{real} *{name}"),
+                name => {
+                    let length = self.interface.length_of(port, &self.prefix());
+                    format!("{qualifier}{real} {name}[{length}]")
+                }
+            }
+        };
+        let result = if returns_flags(routine) {
+            "int"
+        } else {
+            "void"
+        };
+        let head = format!("{result} {}", self.symbol(routine));
+        with_parameters(
+            &head,
+            &parameters(routine).iter().map(declare).collect::<Vec<_>>(),
+        )
+    }
+}
+
+impl Dialect for Spelling<'_> {
+    const MEMORY: &'static str = "memory->values";
+    const STORES_LAST: bool = true;
+
+    fn precision(&self) -> Precision {
+        self.interface.precision
+    }
+
     fn literal(&self, value: f64) -> String {
         match value {
-            _ if value.is_nan() => format!("({})NAN", self.real),
-            _ if value.is_infinite() => format!(
-                "({}){}INFINITY",
-                self.real,
-                if value < 0.0 { "-" } else { "" }
-            ),
-            _ => self.export.digits(value) + self.suffix(),
+            _ if value.is_finite() => digits(value, self.precision()) + self.suffix(),
+            _ if !self.uses_libm() => self.number_with(&self.mask(self.precision().bits_of(value))),
+            f64::INFINITY => "(real)INFINITY".into(),
+            f64::NEG_INFINITY => "(real)-INFINITY".into(),
+            _ => "(real)NAN".into(),
         }
     }
 
-    fn call(&self, function: &str, arguments: &str) -> String {
-        format!("{function}{}({arguments})", self.suffix())
+    fn index(&self, value: usize) -> String {
+        format!("{value}U")
     }
 
-    fn either_is_nan(&self, a: &str, b: &str) -> String {
-        format!("isunordered({a}, {b})")
+    fn function(&self, function: Function) -> String {
+        if self.uses_libm() {
+            format!("{}{}", function.name(), self.suffix())
+        } else {
+            format!("real_{}", function.name())
+        }
     }
 
-    fn choose(&self, condition: &str, then: &str, otherwise: &str) -> String {
-        format!("{condition} ? {then} : {otherwise}")
+    fn any_is_nan(&self, values: &[&Term]) -> String {
+        let test = if self.uses_libm() { "isnan" } else { "is_nan" };
+        let tests = values.iter().map(|value| format!("{test}({})", value.text));
+        tests.collect::<Vec<_>>().join(" || ")
+    }
+
+    fn choose(&self, condition: &str, then: &Term, otherwise: &Term) -> Term {
+        Term::compound(format!(
+            "({condition}) ? {} : {}",
+            then.bracketed(),
+            otherwise.bracketed()
+        ))
+    }
+
+    fn storage(&self, _: usize) -> Storage {
+        Storage::Variables
     }
 
     fn define(&self, name: &str, value: &str) -> String {
-        format!("const {} {name} = {value};", self.real)
+        format!("const real {name} = {value};")
     }
 
-    fn store(&self, index: usize, value: &str) -> String {
-        format!("{}[{index}] = {value};", self.output)
+    fn bits(&self) -> Option<&dyn Bits> {
+        Some(self)
     }
 }
 
-fn banner(export: &Export) -> String {
-    format!("/*\n{} */\n", comment(" * ", &export.banner()))
-}
-
-pub fn header(export: &Export) -> String {
-    let (upper, (n, m), [first, second]) = (
-        export.name.to_uppercase(),
-        export.sizes(),
-        C::new(export, "").signatures(),
-    );
-    let declarations = match export.controller() {
-        Some(_) => format!(
-            "#define {upper}_OUTSIDE {OUTSIDE} /* x is outside the envelope, where the controller was never checked. */
-#define {upper}_CLIPPED {CLIPPED} /* u was clipped to its limits. */
-#define {upper}_NOT_FINITE {NOT_FINITE} /* x or T(x) is not finite, and u is the equilibrium input. It comes alone. */
-
-/* The input at state x. The result is 0, or a sum of the flags above. */
-{first};
-
-/* z = T(x), in which the closed loop is linear. */
-{second};"
-        ),
-        None => format!(
-            "/* The state one period later. */\n{first};\n\n/* The slopes of that by the states and then the inputs, row by row. */\n{second};"
-        ),
-    };
-    format!(
-        "{}#ifndef PLANTC_{name}_H
-#define PLANTC_{name}_H
-
-#ifdef __cplusplus
-extern \"C\" {{
-#endif
-
-#define {upper}_STATES {n}
-#define {upper}_INPUTS {m}
-
-{declarations}
-
-#ifdef __cplusplus
-}}
-#endif
-
-#endif
-",
-        banner(export),
-        name = export.name
-    )
-}
-
-pub fn source(export: &Export) -> String {
-    let head = format!("{}#include \"{}.h\"\n", banner(export), export.name);
-    if let Some(controller) = export.controller() {
-        return head + &controller_source(export, controller);
+impl Bits for Spelling<'_> {
+    fn bits_of(&self, number: &str) -> String {
+        format!("bits_of({number})")
     }
-    let function = |(index, output): (usize, &'static str)| {
-        let c = C::new(export, output);
-        let body = comment(
-            "    ",
-            &statements(&c, &export.tapes[index], export.sizes().0),
-        );
-        format!(
-            "\n{}\n{{\n    (void)x;\n    (void)u;\n{body}}}\n",
-            c.signatures()[index]
-        )
-    };
-    head + "\n#include <math.h>\n"
-        + &["next", "jacobian"]
-            .into_iter()
-            .enumerate()
-            .map(function)
-            .collect::<String>()
-}
 
-fn activation(c: &C, activation: Activation) -> String {
-    let [reach, eighth, two, half] = [TANH_REACH, 0.125, 2.0, 0.5].map(|value| c.literal(value));
-    let sigmoid = format!(
-        "\nstatic real sigmoid_unit(real x)\n{{\n    return {half} * tanh_unit({half} * x) + {half};\n}}\n"
-    );
-    format!(
-        "
-/* tanh to the last few digits: a ratio p/q for tanh(x/8), whose angle is doubled three times. */
-static real tanh_unit(real x)
-{{
-    const real raised = x < -{reach} ? -{reach} : x;
-    const real y = {eighth} * (raised > {reach} ? {reach} : raised);
-    const real s = y * y;
-    real p = (((PADE[0][0] * s + PADE[0][1]) * s + PADE[0][2]) * s + PADE[0][3]) * y;
-    real q = ((PADE[1][0] * s + PADE[1][1]) * s + PADE[1][2]) * s + PADE[1][3];
-    for (int k = 0; k < 3; k++) {{
-        const real doubled = {two} * p * q;
-        q = p * p + q * q;
-        p = doubled;
-    }}
-    return p / q;
-}}
-{}",
-        if activation == Activation::Sigmoid {
-            &sigmoid
-        } else {
-            ""
-        }
-    )
-}
-
-fn controller_source(export: &Export, controller: &Controller) -> String {
-    let (c, transform, upper) = (
-        C::new(export, ""),
-        &controller.transform,
-        export.name.to_uppercase(),
-    );
-    let ([control, transform_signature], name, real) = (c.signatures(), &export.name, c.real);
-    let (bits, exponent) = if export.single {
-        ("uint32_t", "UINT32_C(0x7f800000)")
-    } else {
-        ("uint64_t", "UINT64_C(0x7ff0000000000000)")
-    };
-    let mut text = format!(
-        "\n#include <stdint.h>\n\ntypedef {real} real;\ntypedef char real_has_the_expected_size[sizeof(real) == sizeof({bits}) ? 1 : -1];\n"
-    );
-    let widths: String = transform
-        .widths()
-        .zip(1..)
-        .map(|(width, number)| format!(", UNITS{number} = {width}"))
-        .collect();
-    text += &format!(
-        "\nenum {{ STATES = {upper}_STATES, INPUTS = {upper}_INPUTS, TERMS = {}{widths} }};\n",
-        transform.polynomial[0].len()
-    );
-    for table in tables(export, controller) {
-        let (kind, shape) = (
-            if table.holds_indices {
-                "uint16_t"
-            } else {
-                "real"
-            },
-            table
-                .shape
-                .iter()
-                .map(|it| format!("[{it}]"))
-                .collect::<String>(),
-        );
-        text += &format!(
-            "\n/* {} */\nstatic const {kind} {}{shape} = {};\n",
-            table.meaning,
-            table.name,
-            table.body(['{', '}'], |it| c.literal(it))
-        );
+    fn number_with(&self, bits: &str) -> String {
+        format!("real_with({bits})")
     }
-    let (mut layers, mut last) = (String::new(), ("scaled".to_owned(), "STATES".to_owned()));
-    let unit = if transform.activation == Activation::Tanh {
-        "tanh_unit"
-    } else {
-        "sigmoid_unit"
-    };
-    for number in 1..=transform.hidden.len() {
-        layers += &format!(
-            "
-    real layer{number}[UNITS{number}];
-    for (int i = 0; i < UNITS{number}; i++)
-        layer{number}[i] = add_weighted(BIASES_{number}[i], WEIGHTS_{number}[i], {}, {});
-    for (int i = 0; i < UNITS{number}; i++)
-        layer{number}[i] = {unit}(layer{number}[i]);
-",
-            last.0, last.1
-        );
-        last = (format!("layer{number}"), format!("UNITS{number}"));
+
+    fn mask(&self, bits: u64) -> String {
+        format!("{bits:#x}{}", self.precision().pick("U", "ULL"))
     }
-    let [zero, one] = [0.0, 1.0].map(|value| c.literal(value));
-    let mut network = zero.clone();
-    if !transform.hidden.is_empty() {
-        text += &activation(&c, transform.activation);
-        network = format!("add_weighted({zero}, OUTPUT[i], {}, {})", last.0, last.1);
+
+    fn wrapping_add(&self, a: &str, b: &str) -> String {
+        format!("{a} + {b}")
     }
-    text + &format!(
-        "
-static real add_weighted(real sum, const real *weights, const real *values, int count)
-{{
-    for (int k = 0; k < count; k++)
-        sum += weights[k] * values[k];
-    return sum;
-}}
-
-/* By the bits, so that no fast-math flag can remove the test. */
-static int is_finite(real value)
-{{
-    const union {{ real value; {bits} bits; }} number = {{ value }};
-    return (number.bits & {exponent}) != {exponent};
-}}
-
-{transform_signature}
-{{
-    real scaled[STATES];
-    for (int i = 0; i < STATES; i++)
-        scaled[i] = GAIN[i] * (x[i] - X0[i]);
-
-    real terms[TERMS];
-    terms[0] = {one};
-    for (int k = 1; k < TERMS; k++)
-        terms[k] = terms[FACTORS[k][0]] * scaled[FACTORS[k][1]];
-{layers}
-    for (int i = 0; i < STATES; i++)
-        z[i] = add_weighted({network}, POLYNOMIAL[i], terms, TERMS);
-}}
-
-{control}
-{{
-    real z[STATES], wanted[INPUTS];
-    int flags = 0, finite = 1;
-    {name}_transform(x, z);
-    for (int i = 0; i < STATES; i++) {{
-        finite &= is_finite(x[i]) & is_finite(z[i]);
-        if (x[i] < ENVELOPE[i][0] || x[i] > ENVELOPE[i][1])
-            flags |= {upper}_OUTSIDE;
-    }}
-    for (int i = 0; i < INPUTS; i++) {{
-        wanted[i] = -add_weighted(-U0[i], FEEDBACK[i], z, STATES);
-        finite &= is_finite(wanted[i]);
-    }}
-    for (int i = 0; i < INPUTS; i++) {{
-        const int below = wanted[i] < LIMITS[i][0], above = wanted[i] > LIMITS[i][1];
-        u[i] = !finite ? U0[i] : below ? LIMITS[i][0] : above ? LIMITS[i][1] : wanted[i];
-        if (below || above)
-            flags |= {upper}_CLIPPED;
-    }}
-    return finite ? flags : {upper}_NOT_FINITE;
-}}
-"
-    )
 }

@@ -1,19 +1,35 @@
 //! Standalone kernels: a controller or a model as C, Rust, Python or an object file. It writes no file itself.
+//!
+//! What is exported is a [`Diagram`]. Each [`Backend`] turns any diagram into files, and knows nothing of control.
+//! The source back ends fill the templates in `templates/export`.
 
 mod accuracy;
+mod banner;
 mod c;
+mod dialect;
+mod error;
+mod formulas;
+mod freestanding;
+mod interface;
+mod listing;
+mod model;
+mod names;
+mod object;
 mod python;
+mod recorder;
 mod rust;
-mod straight;
-mod tables;
+mod scope;
 
-use crate::controller::{Controller, NOT_FINITE};
-use crate::error::{Result, fault};
-use crate::kernel::{ObjectFunction, Tape, Target, object_file};
-use crate::plant::Sampled;
+use error::ExportError;
+use interface::Interface;
+use recorder::Library;
+
+use crate::diagram::{Block, Contents, Diagram, Precision, Routine};
+use crate::error::Result;
+use crate::expr::Node;
 use crate::points::Subject;
-use crate::wording;
 
+/// What an export is written in.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub enum Language {
@@ -27,267 +43,105 @@ pub enum Language {
     Object,
 }
 
-/// What is exported, in the form that every target reads.
+/// The name of a file, and its contents.
+pub type File = (String, Vec<u8>);
+
+/// One way to ship a diagram.
+trait Backend {
+    fn files(&self, interface: &Interface) -> Result<Vec<File>>;
+}
+
+/// A model or a controller, ready to be written in any language.
 pub struct Export<'a> {
     subject: &'a Subject,
-    /// An identifier in every language.
-    name: String,
-    single: bool,
-    /// `control` and `transform` for a controller; `step` and `jacobian` for a model.
-    tapes: [Tape; 2],
+    interface: Interface,
 }
 
 impl<'a> Export<'a> {
+    /// `name` replaces the plant's. `single` asks for single precision.
     pub fn new(subject: &'a Subject, name: Option<&str>, single: bool) -> Result<Self> {
-        let tapes = match subject {
+        let precision = if single {
+            Precision::Single
+        } else {
+            Precision::Double
+        };
+        let (diagram, library) = match subject {
             Subject::Controller(controller) => {
-                [controller.control_tape(false), controller.transform_tape()]
+                check_limits(subject, &controller.law.limits, precision)?;
+                (controller.diagram(precision), Library::Freestanding)
             }
-            Subject::Model(model) => {
-                let sampled = Sampled::new(model)?;
-                let mut jacobian = sampled
-                    .jacobian_tape(0)
-                    .map_err(|error| model.locate(error))?;
-                jacobian.outputs.drain(..model.state_count);
-                [sampled.step_tape(), jacobian]
-            }
+            Subject::Model(model) => (model::diagram(model)?, Library::Libm),
         };
-        let overflows = |value: f64| value.is_finite() && (value as f32).is_infinite();
-        let mut constants = tapes
-            .iter()
-            .flat_map(|tape| &tape.nodes)
-            .filter(|node| matches!(node, crate::expr::Node::Const(_)));
-        if single
-            && let Some(value) = constants
-                .find_map(|node| Some(node.apply(&[], |_| 0.0)).filter(|&value| overflows(value)))
-        {
-            return Err(fault!(
-                Data,
-                "the constant {value:e} is too large for single precision"
-            )
-            .advise("export without --f32"));
-        }
-        Ok(Self {
-            subject,
-            name: identifier(name.unwrap_or(subject.model().name())),
-            single,
-            tapes,
-        })
-    }
-
-    /// The name and the contents of each file.
-    pub fn files(
-        &self,
-        language: Language,
-        target: Option<&str>,
-    ) -> Result<Vec<(String, Vec<u8>)>> {
-        let file = |extension: &str, text: String| {
-            (format!("{}.{extension}", self.name), text.into_bytes())
+        check_constants(&diagram, precision)?;
+        let interface = Interface {
+            name: names::identifier(name.unwrap_or(subject.model().name())),
+            banner: banner::lines(subject, &diagram),
+            diagram,
+            precision,
+            library,
         };
-        Ok(match language {
-            Language::C => vec![file("c", c::source(self)), file("h", c::header(self))],
-            Language::Rust => vec![file("rs", rust::module(self))],
-            Language::Python => vec![file("py", python::module(self))],
-            Language::Object => {
-                vec![
-                    (
-                        format!("{}.o", self.name),
-                        self.object(&Target::new(target)?)?,
-                    ),
-                    file("h", c::header(self)),
-                ]
-            }
-        })
+        Ok(Self { subject, interface })
     }
 
-    fn object(&self, target: &Target) -> Result<Vec<u8>> {
-        let (n, m) = self.sizes();
-        let function = |suffix: &str, tape: Tape, arguments: &[usize], fallback| ObjectFunction {
-            name: format!("{}_{suffix}", self.name),
-            tape,
-            arguments: arguments.to_vec(),
-            fallback,
+    /// `target` is the machine that an object file is for, if not this one.
+    pub fn files(&self, language: Language, target: Option<&str>) -> Result<Vec<File>> {
+        let backend: &dyn Backend = match language {
+            Language::C => &c::C,
+            Language::Rust => &rust::Rust,
+            Language::Python => &python::Python,
+            Language::Object => &object::Object::new(target)?,
         };
-        let [first, second] = self.tapes.clone();
-        let functions = match self.controller() {
-            Some(controller) => {
-                let mut controller = controller.clone();
-                controller.law.limits = self.limits(&controller);
-                let fallback = controller
-                    .law
-                    .u0
-                    .iter()
-                    .copied()
-                    .chain([NOT_FINITE.into()])
-                    .collect();
-                [
-                    function(
-                        "control",
-                        controller.control_tape(false),
-                        &[n],
-                        Some(fallback),
-                    ),
-                    function("transform", second, &[n], None),
-                ]
-            }
-            None => [
-                function("step", first, &[n, m], None),
-                function("jacobian", second, &[n, m], None),
-            ],
-        };
-        object_file(&self.name, &functions, target, self.single)
+        backend.files(&self.interface)
     }
 
-    fn controller(&self) -> Option<&Controller> {
-        if let Subject::Controller(controller) = self.subject {
-            Some(controller)
-        } else {
-            None
-        }
-    }
-
-    fn sizes(&self) -> (usize, usize) {
-        (
-            self.subject.model().state_count,
-            self.subject.model().inputs().len(),
-        )
-    }
-
-    /// The limits as finite numbers of the export's precision, rounded inward so that no input passes the true ones.
-    fn limits(&self, controller: &Controller) -> Vec<[f64; 2]> {
-        let upper = |limit: f64| match (limit as f32).min(f32::MAX) {
-            _ if !self.single => limit.min(f64::MAX),
-            rounded if f64::from(rounded) > limit => rounded.next_down().into(),
-            rounded => rounded.into(),
-        };
-        controller
-            .law
-            .limits
-            .iter()
-            .map(|&[low, high]| [0.0 - upper(-low), upper(high)])
-            .collect()
-    }
-
-    /// A finite number, in digits that read back exactly and look like a float in every language.
-    fn digits(&self, value: f64) -> String {
-        if self.single {
-            format!("{:?}", value as f32)
-        } else {
-            format!("{value:?}")
-        }
-    }
-
-    /// What every file that is exported from this subject says it is.
+    /// What every source file and header that is exported from this subject says it is.
     pub fn title(&self) -> String {
-        self.banner()[0]
-            .split(" by plantc")
-            .next()
-            .unwrap_or_default()
-            .into()
+        banner::title(self.subject)
     }
+}
 
-    /// The lines at the head of every file. They are safe inside any comment or string.
-    fn banner(&self) -> Vec<String> {
-        let model = self.subject.model();
-        let kind = if self.controller().is_some() {
-            "Controller for"
-        } else {
-            "Model of"
-        };
-        let mut lines = vec![
-            format!(
-                "{kind} the plant {}, generated by plantc {}.",
-                model.name(),
-                env!("CARGO_PKG_VERSION")
-            ),
-            String::new(),
-            format!("States x:   {}", wording::join(model.states())),
-            format!("Inputs u:   {}", wording::join(model.inputs())),
-            format!(
-                "Period:     {}",
-                model
-                    .sample
-                    .map_or("one step of a map".into(), |sample| wording::exact(
-                        sample.period
-                    ))
-            ),
-        ];
-        lines.extend(
-            model
-                .overrides
-                .iter()
-                .map(|(name, value)| format!("Set:        {name} = {}", wording::exact(*value))),
-        );
-        let [first, second] = [0, 1].map(|index| self.tapes[index].operations());
-        match self.controller() {
-            None => lines.push(format!(
-                "Operations: {first} for the step, {second} for the Jacobian"
-            )),
-            Some(controller) => {
-                let record = &controller.record;
-                let residual = record.residual.map_or(
-                    "above the tolerance on every box tried".into(),
-                    wording::magnitude,
-                );
-                let shortfall = if record.converged {
-                    ""
-                } else {
-                    "; THE BOX THAT WAS ASKED FOR WAS NOT REACHED"
-                };
-                lines.extend([
-                    format!(
-                        "Box:        {}",
-                        record
-                            .region
-                            .as_ref()
-                            .map_or("none".into(), |it| wording::ranges(model.states(), it))
-                    ),
-                    format!(
-                        "Residual:   {residual} (tolerance {}){shortfall}",
-                        wording::magnitude(record.tolerance)
-                    ),
-                    format!(
-                        "Law:        u = u0 - c T(x), clipped; T is {}",
-                        controller.transform.describe()
-                    ),
-                    format!("Operations: {first} a call"),
-                ]);
-            }
+/// Refuses limits so narrow that no number of the precision lies between them.
+fn check_limits(subject: &Subject, limits: &[[f64; 2]], precision: Precision) -> Result<()> {
+    for (input, &range) in subject.model().inputs().iter().zip(limits) {
+        let [low, high] = precision.round_inward(range);
+        if low > high {
+            let input = input.clone();
+            return Err(ExportError::NoNumberWithinLimits { input }.into());
         }
-        let harmless = |c: char| {
-            if c.is_ascii_alphanumeric() || " _.,:;=+-()[]".contains(c) {
-                c
-            } else {
-                '_'
-            }
-        };
-        lines
-            .iter()
-            .map(|line| {
-                deunicode::deunicode_with_tofu(line, "_")
-                    .chars()
-                    .map(harmless)
-                    .collect()
-            })
-            .collect()
+    }
+    Ok(())
+}
+
+/// Refuses a constant that would become infinite.
+fn check_constants(diagram: &Diagram, precision: Precision) -> Result<()> {
+    let overflows = |value: &f64| value.is_finite() && precision.round(*value).is_infinite();
+    match diagram
+        .all_routines()
+        .into_iter()
+        .flat_map(constants)
+        .find(overflows)
+    {
+        Some(value) => Err(ExportError::ConstantTooLarge { value }.into()),
+        None => Ok(()),
     }
 }
 
-fn identifier(name: &str) -> String {
-    let ascii = deunicode::deunicode_with_tofu(name, "_")
-        .replace(|c: char| !c.is_ascii_alphanumeric(), "_");
-    let name: String = ascii.chars().take(100).collect();
-    if name.starts_with(|c: char| c.is_ascii_alphabetic()) {
-        name
-    } else {
-        format!("plant_{name}")
-    }
-}
-
-/// `lines`, each after `prefix`.
-fn comment(prefix: &str, lines: &[String]) -> String {
-    lines
+fn constants(routine: &Routine) -> impl Iterator<Item = f64> {
+    let in_tables = routine
+        .arrays
         .iter()
-        .map(|line| format!("{prefix}{line}").trim_end().to_owned() + "\n")
-        .collect()
+        .flat_map(|array| match &array.contents {
+            Contents::Numbers(numbers) => numbers.as_slice(),
+            _ => &[],
+        });
+    let nodes = routine
+        .blocks
+        .iter()
+        .filter_map(Block::tape)
+        .flat_map(|tape| &tape.nodes);
+    let in_formulas = nodes.filter_map(|node| match *node {
+        Node::Const(bits) => Some(f64::from_bits(bits)),
+        _ => None,
+    });
+    in_tables.copied().chain(in_formulas)
 }

@@ -1,180 +1,253 @@
 //! Python, as one typed NumPy module whose functions take batches.
 
-use super::straight::{Dialect, statements};
-use super::tables::tables;
-use super::{Export, comment};
-use crate::controller::{Activation, CLIPPED, Controller, NOT_FINITE, OUTSIDE};
+use askama::Template;
 
-struct Python<'a>(&'a Export<'a>);
+use super::dialect::{Dialect, Storage, Term, digits};
+use super::formulas::statements;
+use super::freestanding::Function;
+use super::interface::{Interface, JACOBIAN, render, updates_memory};
+use super::listing::{Table, tables};
+use super::names::{PYTHON_WORDS, file_name};
+use super::recorder::lower;
+use super::scope::Scope;
+use super::{Backend, File};
+use crate::diagram::{Block, FLAGS, MEMORY, Matrix, Port, Precision, Signal};
+use crate::error::Result;
+use crate::kernel::Tape;
 
-impl Dialect for Python<'_> {
-    fn literal(&self, value: f64) -> String {
-        let digits = match value {
-            _ if value.is_nan() => "np.nan".into(),
-            _ if value.is_infinite() => format!("{}np.inf", if value < 0.0 { "-" } else { "" }),
-            _ => self.0.digits(value),
+pub struct Python;
+
+impl Backend for Python {
+    fn files(&self, interface: &Interface) -> Result<Vec<File>> {
+        let python = Spelling {
+            precision: interface.precision,
         };
-        if self.0.single {
-            format!("Real({digits})")
-        } else {
-            digits
+        let diagram = &interface.diagram;
+        let tables = tables(diagram);
+        let mut routines = Vec::new();
+        for routine in diagram.all_routines() {
+            let scope = Scope::new(&python, diagram, routine, &tables);
+            routines.push(render(&RoutineText { interface, scope })?);
         }
-    }
-
-    fn element(&self, array: &str, index: usize) -> String {
-        format!("{array}s[..., {index}]")
-    }
-
-    fn call(&self, function: &str, arguments: &str) -> String {
-        match function {
-            "pow" => format!("np.power({arguments})"),
-            "asin" | "acos" | "atan" | "atan2" => format!("np.arc{}({arguments})", &function[1..]),
-            _ => format!("np.{function}({arguments})"),
-        }
-    }
-
-    fn either_is_nan(&self, a: &str, b: &str) -> String {
-        format!("np.isnan({a}) | np.isnan({b})")
-    }
-
-    fn choose(&self, condition: &str, then: &str, otherwise: &str) -> String {
-        format!("np.where({condition}, {then}, {otherwise})")
-    }
-
-    fn define(&self, name: &str, value: &str) -> String {
-        format!("{name} = {value}")
-    }
-
-    fn store(&self, index: usize, value: &str) -> String {
-        format!("result[..., {index}] = {value}")
+        let module = render(&Module {
+            interface,
+            tables,
+            routines,
+        })?;
+        Ok(vec![(
+            file_name(&interface.name, "py", PYTHON_WORDS),
+            module.into(),
+        )])
     }
 }
 
-pub fn module(export: &Export) -> String {
-    let (n, m) = export.sizes();
-    let head = format!(
-        r#""""{}
-The last axis of an argument holds one point. Any axes before it make a batch.
-"""
+#[derive(Template)]
+#[template(path = "export/python/module.py.in", escape = "none")]
+struct Module<'a> {
+    interface: &'a Interface,
+    tables: Vec<Table<'a>>,
+    routines: Vec<String>,
+}
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
-
-Real = np.float{}
-STATES = {n}
-INPUTS = {m}
-
-
-def _points(values: ArrayLike, length: int) -> NDArray[Real]:
-    points = np.asarray(values, dtype=Real)
-    if points.shape[-1:] != (length,):
-        raise ValueError(f"the last axis must have length {{length}}, but the shape is {{points.shape}}")
-    return points
-"#,
-        comment("", &export.banner()),
-        if export.single { 32 } else { 64 }
-    );
-    if let Some(controller) = export.controller() {
-        return head + &controller_module(export, controller);
-    }
-    let functions = [
-        ("step", "The state one period later.", "STATES"),
-        (
-            "jacobian",
-            "The slopes of the step: a row for each state, a column for each state and then each input.",
-            "STATES, STATES + INPUTS",
-        ),
-    ];
-    let function = |((name, meaning, shape), tape): ((&str, &str, &str), &crate::kernel::Tape)| {
-        format!(
-            r#"
-
-def {name}(x: ArrayLike, u: ArrayLike) -> NDArray[Real]:
-    """{meaning}"""
-    xs, us = _points(x, STATES), _points(u, INPUTS)
-    batch = np.broadcast_shapes(xs.shape[:-1], us.shape[:-1])
-    result = np.empty((*batch, {}), dtype=Real)
-    with np.errstate(all="ignore"):
-{}    return result.reshape((*batch, {shape}))
-"#,
-            tape.outputs.len(),
-            comment("        ", &statements(&Python(export), tape, n))
+impl Module<'_> {
+    fn entries(&self, table: &Table) -> Vec<String> {
+        table.lines(
+            |it| digits(it, self.interface.precision),
+            |it| it.to_string(),
         )
-    };
-    head + &functions
-        .into_iter()
-        .zip(&export.tapes)
-        .map(function)
-        .collect::<String>()
+    }
+
+    fn type_of(&self, table: &Table) -> &'static str {
+        table.index_bits().map_or("Real", |_| "np.intp")
+    }
+
+    fn calls(&self, helper: &str) -> bool {
+        let call = format!("{helper}(");
+        self.routines.iter().any(|text| text.contains(&call))
+    }
 }
 
-fn controller_module(export: &Export, controller: &Controller) -> String {
-    let mut text = format!(
-        "
+#[derive(Template)]
+#[template(path = "export/python/routine.py.in", escape = "none")]
+struct RoutineText<'a> {
+    interface: &'a Interface,
+    scope: Scope<'a, Spelling>,
+}
 
-OUTSIDE = {OUTSIDE}  # x is outside the envelope, where the controller was never checked.
-CLIPPED = {CLIPPED}  # u was clipped to its limits.
-NOT_FINITE = {NOT_FINITE}  # x or T(x) is not finite, and u is the equilibrium input. It comes alone.
-"
-    );
-    // NumPy has a tanh of its own.
-    for table in tables(export, controller)
-        .into_iter()
-        .filter(|table| table.name != "PADE")
-    {
-        let (kind, body) = (
-            if table.holds_indices {
-                "np.intp"
+impl RoutineText<'_> {
+    /// The name of a port if it has a meaning here, which it has only in an exported routine.
+    fn role(&self, port: &Port) -> Option<&'static str> {
+        self.scope.is_exported.then_some(port.name)
+    }
+
+    fn is_updated(&self, port: &Port) -> bool {
+        self.role(port) == Some(MEMORY) && updates_memory(self.scope.routine)
+    }
+
+    /// Whether the user may give anything that NumPy can make an array of.
+    fn is_converted(&self, port: &Port) -> bool {
+        self.role(port).is_some_and(|name| name != MEMORY)
+    }
+
+    fn parameters(&self) -> String {
+        let declare = |port: &Port| {
+            let kind = if self.is_converted(port) {
+                "ArrayLike"
             } else {
-                "Real"
-            },
-            table.body(['[', ']'], |it| export.digits(it)),
-        );
-        text += &format!(
-            "\n# {}\n{}: NDArray[{kind}] = np.array({body}, dtype={kind})\n",
-            table.meaning, table.name
-        );
+                "NDArray[Real]"
+            };
+            format!("{}: {kind}", port.name)
+        };
+        comma_separated(self.scope.routine.inputs.iter().map(declare))
     }
-    let mut network = Vec::new();
-    for number in 1..=controller.transform.hidden.len() {
-        let sum = format!("layer @ WEIGHTS_{number}.T + BIASES_{number}");
-        let is_tanh = controller.transform.activation == Activation::Tanh;
-        network.push(if is_tanh {
-            format!("layer = np.tanh({sum}).astype(Real)")
+
+    fn batch_shapes(&self) -> String {
+        let inputs = self.scope.routine.inputs.iter();
+        comma_separated(inputs.map(|port| format!("{}.shape[:-1]", port.name)))
+    }
+
+    fn has_formulas(&self) -> bool {
+        self.scope
+            .routine
+            .blocks
+            .iter()
+            .any(|it| it.tape().is_some())
+    }
+
+    fn returned(&self) -> impl Iterator<Item = &Port> {
+        self.scope
+            .routine
+            .outputs
+            .iter()
+            .filter(|port| !self.is_updated(port))
+    }
+
+    fn result_type(&self) -> String {
+        let types = comma_separated(self.returned().map(|port| match self.role(port) {
+            Some(FLAGS) => "NDArray[np.int_]".to_owned(),
+            _ => "NDArray[Real]".to_owned(),
+        }));
+        match self.returned().count() {
+            1 => types,
+            _ => format!("tuple[{types}]"),
+        }
+    }
+
+    fn result(&self) -> String {
+        comma_separated(self.returned().map(|port| {
+            let name = self.scope.name(&port.signal);
+            match self.role(port) {
+                Some(FLAGS) => format!("np.asarray({name}[..., 0], dtype=np.int_)"),
+                Some(JACOBIAN) => format!("{name}.reshape((*batch, STATES, STATES + INPUTS))"),
+                _ => format!("np.asarray({name}, dtype=Real)"),
+            }
+        }))
+    }
+
+    /// The array that is written into the caller's memory.
+    fn new_memory(&self) -> Option<&str> {
+        let port = self
+            .scope
+            .routine
+            .outputs
+            .iter()
+            .find(|port| self.is_updated(port))?;
+        Some(self.scope.name(&port.signal))
+    }
+
+    fn slice(&self, signal: &Signal) -> String {
+        let name = self.scope.name(signal);
+        match signal.range() {
+            range if range.is_empty() => "np.empty(0, dtype=Real)".to_owned(),
+            _ if self.scope.is_whole(signal) => name.to_owned(),
+            range => format!("{name}[..., {}:{}]", range.start, range.end),
+        }
+    }
+
+    fn slices(&self, signals: &[Signal]) -> String {
+        comma_separated(signals.iter().map(|signal| self.slice(signal)))
+    }
+
+    fn matrix(&self, matrix: &Matrix) -> String {
+        let Matrix { rows, columns, .. } = matrix;
+        let entries = self.slice(&matrix.signal);
+        if matrix.by_columns {
+            format!("_matrix({entries}, {columns}, {rows}).swapaxes(-1, -2)")
         } else {
-            format!("layer = (0.5 * np.tanh(0.5 * ({sum})) + 0.5).astype(Real)")
-        });
+            format!("_matrix({entries}, {rows}, {columns})")
+        }
     }
-    let output = if network.is_empty() {
-        ""
-    } else {
-        "layer @ OUTPUT.T + "
-    };
-    text + &format!(
-        r#"
 
-def transform(x: ArrayLike) -> NDArray[Real]:
-    """z = T(x), in which the closed loop is linear."""
-    with np.errstate(all="ignore"):
-        layer: NDArray[Real] = GAIN * (_points(x, STATES) - X0)
-        terms = np.ones((*layer.shape[:-1], len(FACTORS)), dtype=Real)
-        for k, (term, state) in enumerate(FACTORS[1:], start=1):
-            terms[..., k] = terms[..., term] * layer[..., state]
-{}        return np.asarray({output}terms @ POLYNOMIAL.T, dtype=Real)
+    /// The statements of a map, which NumPy applies to all entries at once.
+    fn map(&self, tape: &Tape, arguments: &[Signal], result: &Signal) -> Vec<String> {
+        let store = |_, value: &Term| format!("{}[...] = {}", self.scope.name(result), value.text);
+        statements(
+            self.scope.dialect,
+            &lower(tape),
+            |input| self.slice(&arguments[input]),
+            store,
+        )
+    }
+}
 
+fn comma_separated(items: impl Iterator<Item = String>) -> String {
+    items.collect::<Vec<_>>().join(", ")
+}
 
-def control(x: ArrayLike) -> tuple[NDArray[Real], NDArray[np.int_]]:
-    """The input at each state, and for each 0 or a sum of the flags."""
-    with np.errstate(all="ignore"):
-        xs = _points(x, STATES)
-        z = transform(xs)
-        wanted = U0 - z @ FEEDBACK.T
-        u = np.clip(wanted, LIMITS[:, 0], LIMITS[:, 1])
-        outside = ((xs < ENVELOPE[:, 0]) | (xs > ENVELOPE[:, 1])).any(axis=-1)
-        flags = OUTSIDE * outside + CLIPPED * (u != wanted).any(axis=-1)
-    finite = np.asarray(np.isfinite(np.concatenate([xs, z, wanted], axis=-1)).all(axis=-1))
-    return np.where(finite[..., np.newaxis], u, U0), np.where(finite, flags, NOT_FINITE)
-"#,
-        comment("        ", &network)
-    )
+struct Spelling {
+    precision: Precision,
+}
+
+impl Dialect for Spelling {
+    const MEMORY: &'static str = MEMORY;
+
+    fn precision(&self) -> Precision {
+        self.precision
+    }
+
+    fn literal(&self, value: f64) -> String {
+        let number = match value {
+            _ if value.is_finite() => digits(value, self.precision),
+            f64::INFINITY => "np.inf".into(),
+            f64::NEG_INFINITY => "-np.inf".into(),
+            _ => "np.nan".into(),
+        };
+        // A bare float would make `np.where` work in double precision.
+        self.precision.pick(format!("Real({number})"), number)
+    }
+
+    fn element(&self, array: &str, index: &str) -> String {
+        format!("{array}[..., {index}]")
+    }
+
+    fn function(&self, function: Function) -> String {
+        match function.name() {
+            "pow" => "np.power".into(),
+            name @ ("asin" | "acos" | "atan" | "atan2") => format!("np.arc{}", &name[1..]),
+            name => format!("np.{name}"),
+        }
+    }
+
+    fn any_is_nan(&self, values: &[&Term]) -> String {
+        let tests = values
+            .iter()
+            .map(|value| format!("np.isnan({})", value.text));
+        tests.collect::<Vec<_>>().join(" | ")
+    }
+
+    fn choose(&self, condition: &str, then: &Term, otherwise: &Term) -> Term {
+        Term::atom(format!(
+            "np.where({condition}, {}, {})",
+            then.text, otherwise.text
+        ))
+    }
+
+    /// Each value is as large as the batch, so none is kept longer than it is needed.
+    fn storage(&self, _: usize) -> Storage {
+        Storage::Slots
+    }
+
+    fn assign(&self, place: &str, value: &str) -> String {
+        format!("{place} = {value}")
+    }
 }

@@ -1,198 +1,292 @@
 //! Rust, as one module that uses only `core`.
 
-use super::straight::{Dialect, functions, statements};
-use super::tables::tables;
-use super::{Export, comment};
-use crate::controller::{Activation, CLIPPED, Controller, NOT_FINITE, OUTSIDE};
-use crate::kernel::TANH_REACH;
+use askama::Template;
 
-struct Rust<'a>(&'a Export<'a>);
+use super::dialect::{Bits, Dialect, Storage, Term, digits};
+use super::freestanding::Function;
+use super::interface::{Interface, render, updates_memory};
+use super::listing::{FunctionText, Table, called_functions, defined_functions, tables};
+use super::names::{RUST_WORDS, file_name};
+use super::recorder::Library;
+use super::scope::Scope;
+use super::{Backend, File};
+use crate::diagram::{Block, FLAGS, MEMORY, Port, Precision, Signal};
+use crate::error::Result;
 
-impl Rust<'_> {
-    fn real(&self) -> &'static str {
-        if self.0.single { "f32" } else { "f64" }
+/// Each `let` opens a scope, and `rustc -g` recurses through them. Longer formulas keep their values in one array.
+const MOST_OPERATIONS_WITH_LETS: usize = 200;
+
+pub struct Rust;
+
+impl Backend for Rust {
+    fn files(&self, interface: &Interface) -> Result<Vec<File>> {
+        let rust = Spelling { interface };
+        let diagram = &interface.diagram;
+        let tables = tables(diagram);
+        let mut routines = Vec::new();
+        for routine in diagram.all_routines() {
+            let scope = Scope::new(&rust, diagram, routine, &tables);
+            routines.push(render(&RoutineText { interface, scope })?);
+        }
+        let declare = |function: Function| FunctionText {
+            name: rust.function(function),
+            parameters: function.parameters(),
+            body: Vec::new(),
+        };
+        let functions = match interface.library {
+            Library::Libm => called_functions(diagram).into_iter().map(declare).collect(),
+            Library::Freestanding => defined_functions(interface, &rust, |it| it.text.clone()),
+        };
+        let module = render(&Module {
+            rust: &rust,
+            tables,
+            functions,
+            routines,
+        })?;
+        Ok(vec![(
+            file_name(&interface.name, "rs", RUST_WORDS),
+            module.into(),
+        )])
     }
 }
 
-impl Dialect for Rust<'_> {
-    fn literal(&self, value: f64) -> String {
-        match value {
-            _ if value.is_nan() => "NOT_A_NUMBER".into(),
-            _ if value.is_infinite() => {
-                format!("Real::{}INFINITY", if value < 0.0 { "NEG_" } else { "" })
-            }
-            _ => self.0.digits(value),
+#[derive(Template)]
+#[template(path = "export/rust/module.rs.in", escape = "none")]
+struct Module<'a> {
+    rust: &'a Spelling<'a>,
+    tables: Vec<Table<'a>>,
+    functions: Vec<FunctionText>,
+    routines: Vec<String>,
+}
+
+impl Module<'_> {
+    fn entries(&self, table: &Table) -> Vec<String> {
+        table.lines(|it| self.rust.literal(it), |it| self.rust.index(it))
+    }
+}
+
+#[derive(Template)]
+#[template(path = "export/rust/routine.rs.in", escape = "none")]
+struct RoutineText<'a> {
+    interface: &'a Interface,
+    scope: Scope<'a, Spelling<'a>>,
+}
+
+impl RoutineText<'_> {
+    /// The name of a port if it has a meaning here, which it has only in an exported routine.
+    fn role(&self, port: &Port) -> Option<&'static str> {
+        self.scope.is_exported.then_some(port.name)
+    }
+
+    fn type_of(&self, port: &Port) -> String {
+        match self.role(port) {
+            Some(MEMORY) => "Memory".into(),
+            Some(FLAGS) => "u8".into(),
+            Some(_) => format!("[Real; {}]", self.interface.length_of(port, "")),
+            None => format!("[Real; {}]", port.signal.length),
         }
     }
 
-    fn call(&self, function: &str, arguments: &str) -> String {
-        format!(
-            "{function}{}({arguments})",
-            if self.0.single { "f" } else { "" }
+    fn is_updated(&self, port: &Port) -> bool {
+        self.role(port) == Some(MEMORY) && updates_memory(self.scope.routine)
+    }
+
+    fn parameters(&self) -> String {
+        let declare = |port: &Port| {
+            let mutable = if self.is_updated(port) { "mut " } else { "" };
+            format!("{}: &{mutable}{}", port.name, self.type_of(port))
+        };
+        self.scope
+            .routine
+            .inputs
+            .iter()
+            .map(declare)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
+    fn returned(&self) -> impl Iterator<Item = &Port> {
+        self.scope
+            .routine
+            .outputs
+            .iter()
+            .filter(|port| !self.is_updated(port))
+    }
+
+    fn result_type(&self) -> String {
+        tuple(self.returned().map(|port| self.type_of(port)))
+    }
+
+    fn result(&self) -> String {
+        tuple(self.returned().map(|port| {
+            let name = self.scope.name(&port.signal);
+            match self.role(port) {
+                Some(MEMORY) => format!("Memory {{ values: {name} }}"),
+                Some(FLAGS) => format!("{name}[0] as u8"),
+                _ => name.to_owned(),
+            }
+        }))
+    }
+
+    /// The array that replaces the caller's memory.
+    fn new_memory(&self) -> Option<&str> {
+        let port = self
+            .scope
+            .routine
+            .outputs
+            .iter()
+            .find(|port| self.is_updated(port))?;
+        Some(self.scope.name(&port.signal))
+    }
+
+    /// The head of a loop that counts to `count`, or nothing if once is enough.
+    fn repeat(&self, counter: &str, count: &usize) -> String {
+        match count {
+            1 => String::new(),
+            _ => format!("for {counter} in 0..{count} "),
+        }
+    }
+
+    /// A call makes its own arrays.
+    fn is_call(&self, block: &Block) -> bool {
+        matches!(block, Block::Call { .. })
+    }
+
+    fn slice(&self, signal: &Signal) -> String {
+        format!("{}[{:?}]", self.scope.name(signal), signal.range())
+    }
+
+    fn arguments(&self, arguments: &[Signal]) -> String {
+        let reference = |signal: &Signal| {
+            let name = self.scope.name(signal);
+            let is_reference = self
+                .scope
+                .routine
+                .inputs
+                .iter()
+                .any(|port| port.name == name);
+            match signal.length {
+                0 => "&[]".to_owned(),
+                _ if is_reference => name.to_owned(),
+                _ => format!("&{name}"),
+            }
+        };
+        arguments
+            .iter()
+            .map(reference)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+
+    /// The pattern that takes the results of a call.
+    fn pattern(&self, results: &[Signal]) -> String {
+        tuple(
+            results
+                .iter()
+                .map(|result| match self.scope.unread([*result])[..] {
+                    [] => self.scope.name(result).to_owned(),
+                    _ => "_".to_owned(),
+                }),
         )
     }
+}
 
-    fn either_is_nan(&self, a: &str, b: &str) -> String {
-        format!("Real::is_nan({a}) || Real::is_nan({b})")
+/// One item as it is, and any other number of them in brackets.
+fn tuple(items: impl Iterator<Item = String>) -> String {
+    match &items.collect::<Vec<_>>()[..] {
+        [only] => only.clone(),
+        items => format!("({})", items.join(", ")),
+    }
+}
+
+struct Spelling<'a> {
+    interface: &'a Interface,
+}
+
+impl Spelling<'_> {
+    fn real(&self) -> &'static str {
+        self.precision().pick("f32", "f64")
     }
 
-    fn choose(&self, condition: &str, then: &str, otherwise: &str) -> String {
-        format!("if {condition} {{ {then} }} else {{ {otherwise} }}")
+    fn uses_libm(&self) -> bool {
+        self.interface.library == Library::Libm
+    }
+}
+
+impl Dialect for Spelling<'_> {
+    const MEMORY: &'static str = "memory.values";
+
+    fn precision(&self) -> Precision {
+        self.interface.precision
+    }
+
+    fn literal(&self, value: f64) -> String {
+        match value {
+            _ if value.is_finite() => digits(value, self.precision()),
+            f64::INFINITY => "Real::INFINITY".into(),
+            f64::NEG_INFINITY => "Real::NEG_INFINITY".into(),
+            _ => "Real::NAN".into(),
+        }
+    }
+
+    fn function(&self, function: Function) -> String {
+        let suffix = if self.uses_libm() {
+            self.precision().pick("f", "")
+        } else {
+            ""
+        };
+        format!("{}{suffix}", function.name())
+    }
+
+    fn any_is_nan(&self, values: &[&Term]) -> String {
+        let tests = values
+            .iter()
+            .map(|value| format!("Real::is_nan({})", value.text));
+        tests.collect::<Vec<_>>().join(" || ")
+    }
+
+    fn choose(&self, condition: &str, then: &Term, otherwise: &Term) -> Term {
+        Term::compound(format!(
+            "if {condition} {{ {} }} else {{ {} }}",
+            then.text, otherwise.text
+        ))
+    }
+
+    fn storage(&self, operations: usize) -> Storage {
+        if operations <= MOST_OPERATIONS_WITH_LETS {
+            Storage::Variables
+        } else {
+            Storage::Slots
+        }
+    }
+
+    fn declare_slots(&self, count: usize) -> Option<String> {
+        Some(format!("let mut t: [Real; {count}] = [0.0; {count}];"))
     }
 
     fn define(&self, name: &str, value: &str) -> String {
         format!("let {name}: Real = {value};")
     }
 
-    fn store(&self, index: usize, value: &str) -> String {
-        format!("result[{index}] = {value};")
+    fn bits(&self) -> Option<&dyn Bits> {
+        Some(self)
     }
 }
 
-pub fn module(export: &Export) -> String {
-    let (rust, (n, m), banner) = (Rust(export), export.sizes(), export.banner());
-    let head = format!(
-        "{}
-/// The type of every number.
-pub type Real = {};
-/// The length of `x`.
-pub const STATES: usize = {n};
-/// The length of `u`.
-pub const INPUTS: usize = {m};
-",
-        comment("// ", &banner),
-        rust.real()
-    );
-    if let Some(controller) = export.controller() {
-        return head + &controller_module(&rust, controller);
+impl Bits for Spelling<'_> {
+    fn bits_of(&self, number: &str) -> String {
+        format!("Real::to_bits({number})")
     }
-    let declare = |(function, count): (&str, usize)| {
-        format!(
-            "safe fn {} -> Real;",
-            rust.call(function, ["a: Real", "a: Real, b: Real"][count - 1])
-        )
-    };
-    let library = comment(
-        "    ",
-        &functions(&export.tapes)
-            .into_iter()
-            .map(declare)
-            .collect::<Vec<_>>(),
-    );
-    let [step, jacobian] = export
-        .tapes
-        .each_ref()
-        .map(|tape| comment("    ", &statements(&rust, tape, n)));
-    head + &format!(
-        "
-#[allow(dead_code)]
-const NOT_A_NUMBER: Real = Real::NAN;
 
-// From the C maths library, which `core` lacks.
-unsafe extern \"C\" {{
-{library}}}
-
-/// The state one period later.
-#[allow(unused_variables, clippy::all)]
-pub fn step(x: &[Real; STATES], u: &[Real; INPUTS]) -> [Real; STATES] {{
-    let mut result = [0.0; STATES];
-{step}    result
-}}
-
-/// The slopes of that by the states and then the inputs, row by row.
-#[allow(unused_variables, clippy::all)]
-pub fn jacobian(x: &[Real; STATES], u: &[Real; INPUTS]) -> [Real; STATES * (STATES + INPUTS)] {{
-    let mut result = [0.0; STATES * (STATES + INPUTS)];
-{jacobian}    result
-}}
-"
-    )
-}
-
-fn controller_module(rust: &Rust, controller: &Controller) -> String {
-    let transform = &controller.transform;
-    let mut text = format!(
-        "/// A flag: `x` is outside the envelope, where the controller was never checked.
-pub const OUTSIDE: u8 = {OUTSIDE};
-/// A flag: `u` was clipped to its limits.
-pub const CLIPPED: u8 = {CLIPPED};
-/// A flag that comes alone: `x` or T(x) is not finite, and `u` is the equilibrium input.
-pub const NOT_FINITE: u8 = {NOT_FINITE};
-const TERMS: usize = {};
-",
-        transform.polynomial[0].len()
-    );
-    for table in tables(rust.0, controller) {
-        let kind = table.shape.iter().rev().fold(
-            String::from(if table.holds_indices { "u16" } else { "Real" }),
-            |it, length| format!("[{it}; {length}]"),
-        );
-        text += &format!(
-            "\n/// {}\nstatic {}: {kind} = {};\n",
-            table.meaning,
-            table.name,
-            table.body(['[', ']'], |it| rust.literal(it))
-        );
+    fn number_with(&self, bits: &str) -> String {
+        format!("Real::from_bits({bits})")
     }
-    let mut layers = String::new();
-    for (width, number) in transform.widths().zip(1..) {
-        let sum = format!("add_weighted(BIASES_{number}[i], &WEIGHTS_{number}[i], &layer)");
-        let value = if transform.activation == Activation::Tanh {
-            format!("tanh({sum})")
-        } else {
-            format!("0.5 * tanh(0.5 * {sum}) + 0.5")
-        };
-        layers += &format!("    let layer: [Real; {width}] = core::array::from_fn(|i| {value});\n");
-    }
-    if !layers.is_empty() {
-        text += &format!(
-            "
-/// To the last few digits: a ratio p/q for tanh(x/8), whose angle is doubled three times.
-fn tanh(x: Real) -> Real {{
-    let y = 0.125 * x.clamp(-{TANH_REACH:?}, {TANH_REACH:?});
-    let s = y * y;
-    let [mut p, mut q] = PADE.map(|c| ((c[0] * s + c[1]) * s + c[2]) * s + c[3]);
-    p *= y;
-    for _ in 0..3 {{
-        (p, q) = (2.0 * p * q, p * p + q * q);
-    }}
-    p / q
-}}
-"
-        );
-    }
-    let network = if layers.is_empty() {
-        "0.0"
-    } else {
-        "add_weighted(0.0, &OUTPUT[i], &layer)"
-    };
-    text + &format!(
-        "
-fn add_weighted(sum: Real, weights: &[Real], values: &[Real]) -> Real {{
-    weights.iter().zip(values).fold(sum, |sum, (weight, value)| sum + weight * value)
-}}
 
-/// z = T(x), in which the closed loop is linear.
-pub fn transform(x: &[Real; STATES]) -> [Real; STATES] {{
-    let layer: [Real; STATES] = core::array::from_fn(|i| GAIN[i] * (x[i] - X0[i]));
-    let mut terms = [1.0; TERMS];
-    for (k, &[term, state]) in FACTORS.iter().enumerate().skip(1) {{
-        terms[k] = terms[usize::from(term)] * layer[usize::from(state)];
-    }}
-{layers}    core::array::from_fn(|i| add_weighted({network}, &POLYNOMIAL[i], &terms))
-}}
+    fn mask(&self, bits: u64) -> String {
+        format!("{bits:#x}")
+    }
 
-/// The input at state `x`, and 0 or a sum of the flags.
-pub fn control(x: &[Real; STATES]) -> ([Real; INPUTS], u8) {{
-    let z = transform(x);
-    let wanted: [Real; INPUTS] = core::array::from_fn(|i| -add_weighted(-U0[i], &FEEDBACK[i], &z));
-    if !x.iter().chain(&z).chain(&wanted).all(|value| value.is_finite()) {{
-        return (U0, NOT_FINITE);
-    }}
-    let u = core::array::from_fn(|i| wanted[i].max(LIMITS[i][0]).min(LIMITS[i][1]));
-    let is_outside = x.iter().zip(&ENVELOPE).any(|(x, [low, high])| x < low || x > high);
-    (u, u8::from(is_outside) * OUTSIDE + u8::from(u != wanted) * CLIPPED)
-}}
-"
-    )
+    fn wrapping_add(&self, a: &str, b: &str) -> String {
+        format!("{a}.wrapping_add({b})")
+    }
 }

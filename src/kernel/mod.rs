@@ -17,8 +17,8 @@ mod wide;
 
 pub use jit::{Batch, Single, interpreter_notice};
 pub use lanes::{LANES, Lanes, Points, with_widest_vectors};
-pub use maths::{Arithmetic, TANH_DENOMINATOR, TANH_NUMERATOR, TANH_REACH, portable_tanh};
+pub use maths::{Arithmetic, portable_tanh};
 pub use micro::{Maths, Op, Plain, Program, Test};
-pub use object::{ObjectFunction, Target, object_file};
+pub use object::{ObjectFunction, Place, Target, object_file};
 pub use tape::Tape;
 pub use vectors::Vectors;

@@ -1,0 +1,86 @@
+//! The comment at the head of every exported file. Its lines are safe inside any comment or string.
+
+use crate::controller::Controller;
+use crate::diagram::Diagram;
+use crate::lang::Model;
+use crate::points::Subject;
+use crate::wording;
+
+/// The first words of the banner, which do not change from one export of a plant to the next.
+pub fn title(subject: &Subject) -> String {
+    let kind = match subject {
+        Subject::Controller(_) => "Controller for",
+        Subject::Model(_) => "Model of",
+    };
+    harmless(&format!(
+        "{kind} the plant {}, generated",
+        subject.model().name()
+    ))
+}
+
+pub fn lines(subject: &Subject, diagram: &Diagram) -> Vec<String> {
+    let version = env!("CARGO_PKG_VERSION");
+    let mut lines = vec![
+        format!("{} by plantc {version}.", title(subject)),
+        String::new(),
+    ];
+    lines.extend(about_model(subject.model()));
+    let operations = |routine: usize| diagram.routines[routine].tape().operations();
+    match subject {
+        Subject::Model(_) => lines.push(format!(
+            "Operations: {} for the step, {} for the Jacobian",
+            operations(0),
+            operations(1)
+        )),
+        Subject::Controller(controller) => {
+            lines.extend(about_controller(controller));
+            lines.push(format!("Operations: {} a call", operations(0)));
+        }
+    }
+    lines.iter().map(|line| harmless(line)).collect()
+}
+
+fn about_model(model: &Model) -> Vec<String> {
+    let period = model
+        .sample
+        .map_or("one step of a map".into(), |it| wording::exact(it.period));
+    let mut lines = vec![
+        format!("States x:   {}", wording::join(model.states())),
+        format!("Inputs u:   {}", wording::join(model.inputs())),
+        format!("Period:     {period}"),
+    ];
+    for (name, value) in &model.overrides {
+        lines.push(format!("Set:        {name} = {}", wording::exact(*value)));
+    }
+    lines
+}
+
+fn about_controller(controller: &Controller) -> Vec<String> {
+    let record = &controller.record;
+    let region = match &record.region {
+        Some(region) => wording::ranges(controller.model.states(), region),
+        None => "none".into(),
+    };
+    let residual = match record.residual {
+        Some(residual) => wording::magnitude(residual),
+        None => "above the tolerance on every box tried".into(),
+    };
+    let tolerance = wording::magnitude(record.tolerance);
+    let shortfall = if record.converged {
+        ""
+    } else {
+        "; THE BOX THAT WAS ASKED FOR WAS NOT REACHED"
+    };
+    let map = controller.transform.describe();
+    vec![
+        format!("Box:        {region}"),
+        format!("Residual:   {residual} (tolerance {tolerance}){shortfall}"),
+        format!("Law:        u = u0 - c T(x), clipped; T is {map}"),
+    ]
+}
+
+fn harmless(line: &str) -> String {
+    let is_harmless = |c: char| c.is_ascii_alphanumeric() || " _.,:;=+-()[]".contains(c);
+    let ascii = deunicode::deunicode_with_tofu(line, "_").replace(|c| !is_harmless(c), "_");
+    ascii.trim_end().to_owned()
+}
