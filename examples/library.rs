@@ -1,30 +1,35 @@
-//! Designs a controller from Rust, and closes the loop with it: `cargo run --release --example library`.
+//! Designs a controller from Rust, tries it and exports it: `cargo run --release --example library`.
 
-use plantc::{Model, SolveOptions};
-
-const HENON: &str = include_str!("../models/henon.plant");
+use plantc::{Language, Model, SimulateOptions, SolveOptions};
 
 fn main() -> Result<(), plantc::Error> {
-    let (a, b) = (1.25, 0.4);
-    let model = Model::parse("henon", HENON)?.with_param("a", a)?;
+    let henon = plantc::example("henon")?;
+    let model = Model::parse(henon.name, henon.text)?.with_param("a", 1.25)?;
+    let check = plantc::check(&model, &Default::default())?;
+    println!("the equilibrium is at {:.6?}", check.equilibrium.x);
+
     let mut options = SolveOptions::default();
     options.tolerance = Some(1e-8);
-
     let solution = plantc::solve(&model, &options)?;
-    println!(
-        "converged: {}, with a residual of {:.1e}",
-        solution.converged,
-        solution.residual.unwrap_or(f64::NAN)
-    );
+    print!("{solution}");
+    let controller = solution.controller;
 
-    let mut state = [0.95, 0.75];
-    for step in 0..6 {
-        let (u, z) = (
-            solution.controller.control(&state)?[0],
-            solution.controller.transform(&state)?,
+    let mut options = SimulateOptions::default();
+    options.steps = Some(5);
+    for sample in plantc::simulate(&controller, &options)?.samples {
+        println!(
+            "step {}: x = {:.6?}, z = {:+.6?}, u = {:+.6?}",
+            sample.t, sample.x, sample.z, sample.u
         );
-        println!("step {step}: x = {state:.6?}, z = {z:+.6?}, u = {u:+.6}");
-        state = [a + u + b * state[1] - state[0] * state[0], state[0]];
+    }
+
+    let verification = plantc::verify(&controller, &Default::default())?;
+    print!("{}", verification.summary(&model));
+
+    // `exported.write(folder)` would put the files on disk.
+    let exported = plantc::export_controller(&controller, Language::C, &Default::default())?;
+    for file in exported.files {
+        println!("{} has {} bytes", file.name, file.contents.len());
     }
     Ok(())
 }

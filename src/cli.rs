@@ -1,17 +1,23 @@
 //! The command line: arguments, signals and exit codes.
 
 use std::io::{self, IsTerminal};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::atomic::Ordering;
 
 use clap::Parser;
 
-use crate::commands::{self, Console, Outcome, Overrides};
+use crate::commands::{self, Console, Outcome, Overrides, wants_color};
 use crate::controller::Controller;
-use crate::error::{ErrorKind, Result, fault};
-use crate::lang::Model;
-use crate::points::Subject;
+use crate::error::{ErrorKind, Result};
+use crate::repl;
+
+const SUCCESS: u8 = 0;
+const BAD_INPUT: u8 = 1;
+const BAD_COMMAND_LINE: u8 = 2;
+const FELL_SHORT: u8 = 3;
+/// What shells give a program that SIGINT has ended.
+const INTERRUPTED: u8 = 130;
 
 /// A compiler for nonlinear controller design: plant equations in, an exactly linearizing controller out.
 #[derive(Parser)]
@@ -98,113 +104,94 @@ enum Command {
     },
 }
 
-/// Whether a stream should get colour.
-pub(crate) fn wants_color(stream: &impl IsTerminal) -> bool {
-    let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
-    stream.is_terminal()
-        && !is_dumb
-        && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
-}
-
 /// Runs the `plantc` program with this process's arguments.
 pub fn main() -> ExitCode {
     let command = Arguments::parse().command.unwrap_or(Command::Repl {
         model: None,
         overrides: Overrides::default(),
     });
-    let (out, err) = (&mut io::stdout(), &mut io::stderr());
     let mut console = Console {
-        color: wants_color(err),
-        progress: err.is_terminal(),
-        out,
-        err,
+        out: &mut io::stdout(),
+        err: &mut io::stderr(),
+        color: wants_color(&io::stderr()),
+        progress: io::stderr().is_terminal(),
         stop: Default::default(),
     };
-    let outcome = run(&mut console, command);
+    if command.needs_to_clean_up() {
+        let stop = console.stop.clone();
+        // Without the handler Ctrl-C simply ends the program, which is safe, since files are replaced atomically.
+        let _ = ctrlc::set_handler(move || stop.store(true, Ordering::Relaxed));
+    }
+    let ending = command.run(&mut console);
     console.warn(crate::kernel::interpreter_notice());
-    ExitCode::from(match outcome {
-        Ok(Outcome::Done) => 0,
-        Ok(Outcome::FellShort) => 3,
-        Ok(Outcome::Interrupted) => 130,
-        Err(error) if error.kind() == ErrorKind::ClosedPipe => 0,
+    ExitCode::from(exit_code(&mut console, ending))
+}
+
+/// Reports the error, if there is one.
+fn exit_code(console: &mut Console, ending: Result<Outcome>) -> u8 {
+    match ending {
+        Ok(Outcome::Done) => SUCCESS,
+        Ok(Outcome::FellShort) => FELL_SHORT,
+        Ok(Outcome::Interrupted) => INTERRUPTED,
+        Err(error) if error.kind() == ErrorKind::ClosedPipe => SUCCESS,
         Err(error) => {
             console.report(&error);
             match error.kind() {
-                ErrorKind::Options => 2,
-                ErrorKind::Interrupted => 130,
-                _ => 1,
+                ErrorKind::Options => BAD_COMMAND_LINE,
+                ErrorKind::Interrupted => INTERRUPTED,
+                _ => BAD_INPUT,
             }
         }
-    })
-}
-
-/// Makes Ctrl-C a request to stop, for the commands that have something to save or a program to end.
-fn catch_interrupts(console: &Console) {
-    let stop = console.stop.clone();
-    // Without the handler Ctrl-C simply ends the program, which is safe, since files are replaced atomically.
-    let _ = ctrlc::set_handler(move || stop.store(true, Ordering::Relaxed));
-}
-
-fn load_model(path: &Path, overrides: &Overrides) -> Result<Model> {
-    match overrides.load(path)? {
-        Subject::Model(model) => Ok(*model),
-        Subject::Controller(_) => Err(fault!(
-            Data,
-            "{} is a controller, and this command needs a model",
-            path.display()
-        )),
     }
 }
 
-fn run(console: &mut Console, command: Command) -> Result<Outcome> {
-    let simulator = match &command {
-        Command::Check { flags, .. } => &flags.simulator,
-        Command::Simulate { flags, .. } => &flags.run.simulator,
-        Command::Verify { flags, .. } => &flags.run.simulator,
-        Command::Report { flags, .. } => &flags.run.simulator,
-        _ => &None,
-    };
-    if simulator.is_some()
-        || matches!(command, Command::Solve { .. })
-        || (matches!(command, Command::Repl { .. }) && io::stdin().is_terminal())
-    {
-        catch_interrupts(console);
+impl Command {
+    /// Whether there is something to save or a simulator to end, so that Ctrl-C must only ask the command to stop.
+    fn needs_to_clean_up(&self) -> bool {
+        match self {
+            Self::Solve { .. } => true,
+            Self::Repl { .. } => io::stdin().is_terminal(),
+            Self::Check { flags, .. } => flags.simulator.is_some(),
+            Self::Simulate { flags, .. } => flags.plant.simulator.is_some(),
+            Self::Verify { flags, .. } => flags.plant.simulator.is_some(),
+            Self::Report { flags, .. } => flags.plant.simulator.is_some(),
+            _ => false,
+        }
     }
-    match command {
-        Command::Check { model, flags } => {
-            commands::check(console, &load_model(&model, &flags.overrides)?, &flags)
-        }
-        Command::Solve { model, flags } => {
-            flags.options()?;
-            Ok(commands::solve(
-                console,
-                &load_model(&model, &flags.overrides)?,
-                &flags,
-                true,
-            )?
-            .0)
-        }
-        Command::Eval { file, flags } => {
-            commands::eval(console, flags.overrides.load(&file)?, &flags)
-        }
-        Command::Simulate { controller, flags } => {
-            commands::simulate(console, &Controller::load(controller)?, &flags)
-        }
-        Command::Verify { controller, flags } => {
-            commands::verify(console, &Controller::load(controller)?, &flags)
-        }
-        Command::Report { controller, flags } => {
-            commands::report(console, &Controller::load(controller)?, &flags)
-        }
-        Command::Export { file, flags } => {
-            commands::export(console, flags.overrides.load(&file)?, &flags)
-        }
-        Command::Bench { file, flags } => {
-            commands::bench(console, flags.overrides.load(&file)?, &flags)
-        }
-        Command::Example { name } => commands::example(console, name.as_deref()),
-        Command::Repl { model, overrides } => {
-            crate::repl::shell(console, model.as_deref(), &overrides)
+
+    fn run(self, console: &mut Console) -> Result<Outcome> {
+        match self {
+            Self::Check { model, flags } => {
+                commands::check(console, &flags.overrides.load_model(&model)?, &flags)
+            }
+            Self::Solve { model, mut flags } => {
+                // A wrong flag is reported before a wrong file.
+                flags.options()?;
+                let model = flags.overrides.load_model(&model)?;
+                flags.write_by_default(&model);
+                let (outcome, _) = commands::solve(console, &model, &flags)?;
+                Ok(outcome)
+            }
+            Self::Eval { file, flags } => {
+                commands::eval(console, &flags.overrides.load(&file)?, &flags)
+            }
+            Self::Simulate { controller, flags } => {
+                commands::simulate(console, &Controller::load(controller)?, &flags)
+            }
+            Self::Verify { controller, flags } => {
+                commands::verify(console, &Controller::load(controller)?, &flags)
+            }
+            Self::Report { controller, flags } => {
+                commands::report(console, &Controller::load(controller)?, &flags)
+            }
+            Self::Export { file, flags } => {
+                commands::export(console, &flags.overrides.load(&file)?, &flags)
+            }
+            Self::Bench { file, flags } => {
+                commands::bench(console, &flags.overrides.load(&file)?, &flags)
+            }
+            Self::Example { name } => commands::example(console, name.as_deref()),
+            Self::Repl { model, overrides } => repl::shell(console, model.as_deref(), &overrides),
         }
     }
 }

@@ -24,3 +24,5 @@ pub const STORED_JACOBIAN: usize = 20_000_000;
 /// Steps of one closed-loop orbit.
 pub const ORBIT_STEPS: usize = 200_000;
 pub const THREADS: usize = 1024;
+/// Numbers of one simulation that is returned whole. The command line streams its rows, and has no limit.
+pub const SIMULATION_VALUES: usize = 20_000_000;

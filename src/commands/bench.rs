@@ -1,4 +1,4 @@
-//! `bench`.
+//! `bench`: times the kernels of a model or a controller on this machine.
 
 use std::hint::black_box;
 use std::time::Instant;
@@ -15,19 +15,10 @@ use crate::points::Subject;
 use crate::wording;
 
 const POINTS: usize = 4096;
-/// The seconds that each figure is measured for, unless three runs take longer.
-const BUDGET: f64 = 0.3;
-
-/// The seconds of the fastest run.
-fn best_time(mut work: impl FnMut()) -> f64 {
-    let (start, mut best, mut runs) = (Instant::now(), f64::INFINITY, 0);
-    while start.elapsed().as_secs_f64() < if runs < 3 { 10.0 * BUDGET } else { BUDGET } {
-        let run = Instant::now();
-        work();
-        (best, runs) = (best.min(run.elapsed().as_secs_f64()), runs + 1);
-    }
-    best
-}
+/// Each figure is measured for this long. Slow work gets its fewest runs all the same, up to the longer time.
+const USUAL_SECONDS: f64 = 0.3;
+const MOST_SECONDS: f64 = 3.0;
+const FEWEST_RUNS: usize = 3;
 
 #[derive(clap::Args)]
 pub struct BenchFlags {
@@ -41,87 +32,153 @@ pub struct BenchFlags {
     pub overrides: Overrides,
 }
 
-pub fn bench(console: &mut Console, subject: Subject, flags: &BenchFlags) -> Result<Outcome> {
-    let subject = flags.overrides.apply_to(subject)?;
-    let Some(order) = flags.series else {
-        return bench_kernels(console, &subject, flags.json);
-    };
-    let model = subject.model();
-    let series = || {
-        let parsed = Model::with_overrides(&model.file, &model.text, model.overrides.clone())?;
-        crate::solve::series(&parsed, Some(order.into()), &console.stop)
-    };
-    series()?;
-    let time = 1e3 * best_time(|| drop(black_box(series())));
-    let text = format!(
-        "{}: the series of order {order} takes {time:.2} ms\n",
-        model.name()
-    );
-    console.print(if flags.json {
-        wording::json(&json!({ "series_ms": time }))
-    } else {
-        text
-    })?;
+/// The overrides are already in `subject`.
+pub fn bench(console: &mut Console, subject: &Subject, flags: &BenchFlags) -> Result<Outcome> {
+    match flags.series {
+        Some(order) => bench_series(console, subject.model(), order.into(), flags.json)?,
+        None if flags.json => console.json(Timings::measure(subject)?.to_json())?,
+        None => console.print(Timings::measure(subject)?.to_text(subject))?,
+    }
     Ok(Outcome::Done)
 }
 
-fn bench_kernels(console: &mut Console, subject: &Subject, as_json: bool) -> Result<Outcome> {
-    let (kernel, text) = match subject {
-        Subject::Model(model) => ("step and Jacobian", model.text.clone()),
-        Subject::Controller(controller) => ("control law", controller.to_json()),
-    };
-    let compile = || -> Result<(Tape, Single, Batch)> {
-        let tape = match subject {
-            Subject::Model(model) => Sampled::new(&Model::with_overrides(
-                &model.file,
-                &text,
-                model.overrides.clone(),
-            )?)?
-            .jacobian_tape(0)?,
-            Subject::Controller(_) => Controller::parse("", &text)?.control_tape(false),
-        };
-        Ok((
-            tape.clone(),
-            Single::new(tape.clone())?,
-            Batch::new(tape, Vectors::widest())?,
-        ))
-    };
-    let (tape, single, _) = compile().map_err(|error| subject.model().locate(error))?;
-    let compile_ms = 1e3 * best_time(|| drop(black_box(compile())));
-
-    let points = subject.typical_points(POINTS);
-    let (rows, mut outputs) = (
-        points.rows().flatten().collect::<Vec<f64>>(),
-        vec![0.0; tape.outputs.len()],
-    );
-    let per_point = |seconds: f64| 1e9 * seconds / POINTS as f64;
-    let single_ns = per_point(best_time(|| {
-        rows.chunks_exact(tape.inputs)
-            .for_each(|row| single.run(black_box(row), &mut outputs))
-    }));
-    let (mut results, mut paths) = (Points::blank(tape.outputs.len(), POINTS), Vec::new());
-    for vectors in Vectors::available() {
-        let batch = Batch::new(tape.clone(), vectors)?;
-        paths.push((
-            vectors.name(),
-            per_point(best_time(|| {
-                batch.run(black_box(points.lanes()), results.lanes_mut())
-            })),
-        ));
+fn bench_series(console: &mut Console, model: &Model, order: usize, as_json: bool) -> Result<()> {
+    let series = || crate::solve::series(&parse_again(model)?, Some(order), &console.stop);
+    series()?;
+    let milliseconds = 1e3 * best_seconds(|| drop(black_box(series())));
+    if as_json {
+        return console.json(json!({ "series_ms": milliseconds }));
     }
-    let (widest, batch_ns) = paths[paths.len() - 1];
-    console.print(if as_json {
-        let by_path: serde_json::Map<_, _> = paths.iter().map(|&(name, time)| (name.into(), time.into())).collect();
-        wording::json(&json!({ "compile_ms": compile_ms, "batch_ns": batch_ns, "single_ns": single_ns, "operations": tape.operations(), "paths": by_path }))
-    } else {
-        let row = |label: &str, text: String| [label.to_owned(), text];
+    console.line(format_args!(
+        "{}: the series of order {order} takes {milliseconds:.2} ms",
+        model.name()
+    ))
+}
+
+/// Parsing is part of what is timed.
+fn parse_again(model: &Model) -> Result<Model> {
+    Model::with_overrides(&model.file, &model.text, model.overrides.clone())
+}
+
+/// The time of the fastest run.
+fn best_seconds(mut work: impl FnMut()) -> f64 {
+    let start = Instant::now();
+    let mut best = f64::INFINITY;
+    for runs in 1.. {
+        let run = Instant::now();
+        work();
+        best = best.min(run.elapsed().as_secs_f64());
+        let spent = start.elapsed().as_secs_f64();
+        if spent >= MOST_SECONDS || (runs >= FEWEST_RUNS && spent >= USUAL_SECONDS) {
+            break;
+        }
+    }
+    best
+}
+
+fn nanoseconds_a_point(work: impl FnMut()) -> f64 {
+    1e9 * best_seconds(work) / POINTS as f64
+}
+
+struct Timings {
+    operations: usize,
+    compile_ms: f64,
+    single_ns: f64,
+    /// From the narrowest vectors to the widest.
+    paths: Vec<PathTiming>,
+}
+
+struct PathTiming {
+    name: &'static str,
+    batch_ns: f64,
+}
+
+impl Timings {
+    fn measure(subject: &Subject) -> Result<Self> {
+        let controller_text = match subject {
+            Subject::Model(_) => None,
+            Subject::Controller(controller) => Some(controller.to_json()),
+        };
+        let tape_from_text = || match &controller_text {
+            Some(text) => Ok(Controller::parse("", text)?.control_tape(false)),
+            None => Sampled::new(&parse_again(subject.model())?)?.jacobian_tape(0),
+        };
+        let compile = || -> Result<(Single, Batch)> {
+            let tape = tape_from_text()?;
+            let single = Single::new(tape.clone())?;
+            Ok((single, Batch::new(tape, Vectors::widest())?))
+        };
+        let tape = tape_from_text().map_err(|error| subject.model().locate(error))?;
+        let points = subject.typical_points(POINTS);
+        let paths = Vectors::available().into_iter();
+        let paths = paths.map(|vectors| time_batch(&tape, vectors, &points));
+        Ok(Self {
+            operations: tape.operations(),
+            compile_ms: 1e3 * best_seconds(|| drop(black_box(compile()))),
+            single_ns: time_single(&tape, &points)?,
+            paths: paths.collect::<Result<_>>()?,
+        })
+    }
+
+    fn to_json(&self) -> serde_json::Value {
+        let mut paths = serde_json::Map::new();
+        for path in &self.paths {
+            paths.insert(path.name.into(), path.batch_ns.into());
+        }
+        json!({
+            "compile_ms": self.compile_ms,
+            "batch_ns": self.paths.last().map(|widest| widest.batch_ns),
+            "single_ns": self.single_ns,
+            "operations": self.operations,
+            "paths": paths,
+        })
+    }
+
+    fn to_text(&self, subject: &Subject) -> String {
+        let compile = format!("{:.2} ms, from text to callable kernels", self.compile_ms);
         let mut rows = vec![
-            row("compile", format!("{compile_ms:.2} ms, from text to callable kernels")),
-            row("single call", format!("{single_ns:.1} ns")),
-            row("batch", format!("{batch_ns:.1} ns a point ({widest}, one thread, {POINTS} points)")),
+            ["compile".into(), compile],
+            ["single call".into(), format!("{:.1} ns", self.single_ns)],
         ];
-        rows.extend(paths.iter().rev().skip(1).map(|(name, time)| row("", format!("{time:.1} ns a point ({name})"))));
-        format!("{}: {kernel}, {}\n{}", subject.model().name(), wording::count(tape.operations(), "operation"), wording::columns(&rows))
-    })?;
-    Ok(Outcome::Done)
+        for (index, PathTiming { name, batch_ns }) in self.paths.iter().rev().enumerate() {
+            let time = format!("{batch_ns:.1} ns a point");
+            rows.push(match index {
+                0 => [
+                    "batch".into(),
+                    format!("{time} ({name}, one thread, {POINTS} points)"),
+                ],
+                _ => [String::new(), format!("{time} ({name})")],
+            });
+        }
+        let kernel = match subject {
+            Subject::Model(_) => "step and Jacobian",
+            Subject::Controller(_) => "control law",
+        };
+        format!(
+            "{}: {kernel}, {}\n{}",
+            subject.model().name(),
+            wording::count(self.operations, "operation"),
+            wording::columns(&rows)
+        )
+    }
+}
+
+fn time_single(tape: &Tape, points: &Points) -> Result<f64> {
+    let single = Single::new(tape.clone())?;
+    let rows: Vec<f64> = points.rows().flatten().collect();
+    let mut outputs = vec![0.0; tape.outputs.len()];
+    Ok(nanoseconds_a_point(|| {
+        for row in rows.chunks_exact(tape.inputs) {
+            single.run(black_box(row), &mut outputs);
+        }
+    }))
+}
+
+fn time_batch(tape: &Tape, vectors: Vectors, points: &Points) -> Result<PathTiming> {
+    let batch = Batch::new(tape.clone(), vectors)?;
+    let mut results = Points::blank(tape.outputs.len(), POINTS);
+    Ok(PathTiming {
+        name: vectors.name(),
+        batch_ns: nanoseconds_a_point(|| batch.run(black_box(points.lanes()), results.lanes_mut())),
+    })
 }

@@ -1,25 +1,28 @@
-//! `solve`.
+//! `solve`: finds a controller, with a progress bar, and saves it.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
-use super::{Console, Outcome, Overrides, check_target, default_path};
+use super::targets::{check_target, default_path};
+use super::{Console, Outcome, Overrides};
 use crate::controller::{Controller, Round};
 use crate::error::Result;
 use crate::lang::Model;
 use crate::solve::{Method, Optimizer, Recipe, Solution, SolveOptions};
-use crate::{files, wording};
+use crate::wording;
+
+const BAR_TEMPLATE: &str = "{spinner} [{bar:24}] {elapsed} {wide_msg}";
+const REDRAW_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
 pub struct SolveFlags {
     /// Where the controller is written [default: NAME.controller.json]
     #[arg(long, value_name = "FILE")]
-    pub out: Option<PathBuf>,
+    out: Option<PathBuf>,
     /// Prints JSON
     #[arg(long)]
     json: bool,
@@ -77,179 +80,93 @@ impl SolveFlags {
             simulator: self.simulator.clone(),
             ..SolveOptions::default()
         };
-        options.check().map(|()| options)
+        options.check()?;
+        Ok(options)
+    }
+
+    /// Makes `--out` name the default file, if it names none.
+    pub fn write_by_default(&mut self, model: &Model) {
+        self.out
+            .get_or_insert_with(|| default_path(model, "controller.json"));
     }
 }
 
-/// Without `always_write`, a file is written only if `--out` names one.
+/// The overrides are already in `model`. A file is written if `--out` names one.
 pub fn solve(
     console: &mut Console,
     model: &Model,
     flags: &SolveFlags,
-    always_write: bool,
 ) -> Result<(Outcome, Controller)> {
-    let model = &flags.overrides.apply(model)?;
-    let mut options = SolveOptions {
-        stop: console.stop.clone(),
-        ..flags.options()?
-    };
-    let path = flags
-        .out
-        .clone()
-        .or_else(|| always_write.then(|| default_path(model, "controller.json")));
-    path.iter().try_for_each(|path| check_target(path, model))?;
-    let bar = console.progress.then(|| show_progress(&mut options, model));
-    let solution = crate::solve::solve(model, &options);
-    bar.iter().for_each(ProgressBar::finish_and_clear);
-    let solution = solution?;
-    console.warn(&solution.warnings);
-    match &path {
-        Some(path) if solution.converged => solution.controller.save(path)?,
-        Some(path) => {
-            let backup =
-                files::replace_with_backup(path, solution.controller.to_json().as_bytes())?;
-            backup.iter().for_each(|backup| {
-                console.remark(
-                    "note",
-                    format_args!("the previous controller is kept as {}", backup.display()),
-                )
-            });
-        }
-        None => {}
+    let mut options = flags.options()?;
+    options.stop = console.stop.clone();
+    let path = flags.out.as_deref();
+    if let Some(path) = path {
+        check_target(path, model)?;
     }
-    console.print(if flags.json {
-        as_json(&solution, path.as_deref())
+    let solution = if console.progress {
+        solve_with_progress(model, options)?
     } else {
-        as_text(&solution, path.as_deref())
-    })?;
-    if let Some(cause) = solution
-        .cause
-        .as_ref()
-        .filter(|_| flags.json || !console.progress)
+        crate::solve::solve(model, &options)?
+    };
+    console.warn(&solution.warnings);
+    if let Some(path) = path {
+        save_controller(console, &solution.controller, path)?;
+    }
+    if flags.json {
+        let mut object = json!(solution);
+        object["controller"] = json!(path.map(Path::to_string_lossy));
+        console.json(object)?;
+    } else {
+        console.print(solution.summary(path))?;
+    }
+    // On a terminal, the summary has just shown the cause.
+    if let Some(cause) = &solution.cause
+        && (flags.json || !console.progress)
     {
         console.warn([format!(
             "the tolerance does not hold on the whole box; the likely cause: {cause}"
         )]);
     }
-    let outcome = match () {
-        () if console.stop.load(Ordering::Relaxed) => Outcome::Interrupted,
-        () if solution.converged => Outcome::Done,
-        () => Outcome::FellShort,
+    let outcome = if console.is_stopped() {
+        Outcome::Interrupted
+    } else if solution.converged {
+        Outcome::Done
+    } else {
+        Outcome::FellShort
     };
     Ok((outcome, solution.controller))
 }
 
-/// Half the bar is the growth of the box, and half the fall of the residual.
-fn show_progress(options: &mut SolveOptions, model: &Model) -> ProgressBar {
-    let style = ProgressStyle::with_template("{spinner} [{bar:24}] {elapsed} {wide_msg}")
-        .unwrap_or(ProgressStyle::default_bar());
-    let (bar, tolerance) = (
-        ProgressBar::new(100).with_style(style.progress_chars("=> ")),
-        options.tolerance_for(model.state_count),
-    );
-    bar.enable_steady_tick(Duration::from_millis(100));
+pub fn save_controller(console: &mut Console, controller: &Controller, path: &Path) -> Result<()> {
+    if let Some(backup) = controller.save_with_backup(path)? {
+        let note = format!("the previous controller is kept as {}", backup.display());
+        console.remark("note", note);
+    }
+    Ok(())
+}
+
+fn solve_with_progress(model: &Model, mut options: SolveOptions) -> Result<Solution> {
+    let style = ProgressStyle::with_template(BAR_TEMPLATE).unwrap_or(ProgressStyle::default_bar());
+    let bar = ProgressBar::new(100).with_style(style.progress_chars("=> "));
+    bar.enable_steady_tick(REDRAW_INTERVAL);
+    let tolerance = options.tolerance_for(model.state_count);
     let shown = bar.clone();
-    options.progress = Some(Arc::new(move |round: Round| {
-        let residual = round.residual.unwrap_or(f64::INFINITY);
-        shown.set_position(
-            (50.0 * round.share * (1.0 + (residual.ln() / tolerance.min(0.1).ln()).clamp(0.0, 1.0)))
-                as u64,
-        );
-        let [residual, tolerance] = [residual, tolerance].map(wording::magnitude);
-        shown.set_message(format!(
-            "box {:.0}%, residual {residual}, goal {tolerance}",
-            (100.0 * round.share).floor()
-        ));
-    }));
-    bar
+    options.progress = Some(Arc::new(move |round| show_round(&shown, round, tolerance)));
+    let solution = crate::solve::solve(model, &options);
+    bar.finish_and_clear();
+    solution
 }
 
-fn as_json(solution: &Solution, path: Option<&Path>) -> String {
-    let record = &solution.controller.record;
-    wording::json(&json!({
-        "method": record.method,
-        "converged": solution.converged,
-        "tolerance": solution.tolerance,
-        "box": solution.region,
-        "residual": solution.residual,
-        "full_residual": record.full_residual,
-        "linear_residual": record.linear_residual,
-        "error": solution.error,
-        "unknowns": solution.unknowns,
-        "iterations": solution.iterations,
-        "seconds": solution.seconds,
-        "controller": path.map(Path::to_string_lossy),
-        "cause": solution.cause,
-        "warnings": solution.warnings,
-    }))
-}
-
-fn as_text(solution: &Solution, path: Option<&Path>) -> String {
-    let (controller, size) = (&solution.controller, |value: Option<f64>| {
-        wording::magnitude(value.unwrap_or(f64::NAN))
-    });
-    let (record, model) = (&controller.record, &controller.model);
-    let residual = format!(
-        "{} (tolerance {})",
-        size(solution.residual),
-        size(Some(solution.tolerance))
-    );
-    let whole = format!(
-        "{}; the linear controller's is {}",
-        size(record.full_residual),
-        size(record.linear_residual)
-    );
-    let rows = [
-        ("likely cause", solution.cause.clone()),
-        (
-            "box",
-            Some(
-                solution
-                    .region
-                    .as_ref()
-                    .map_or("none: the tolerance holds nowhere".into(), |it| {
-                        wording::ranges(model.states(), it)
-                    }),
-            ),
-        ),
-        ("residual", solution.residual.map(|_| residual)),
-        (
-            "linear",
-            solution
-                .converged
-                .then(|| format!("{} with the same poles", size(record.linear_residual))),
-        ),
-        ("whole box", (!solution.converged).then_some(whole)),
-        (
-            "error",
-            solution
-                .error
-                .map(|error| format!("{} against `exact`", size(Some(error)))),
-        ),
-        (
-            "T",
-            Some(format!(
-                "{}; {}",
-                controller.transform.describe(),
-                wording::count(solution.unknowns, "unknown")
-            )),
-        ),
-        ("controller", path.map(|path| path.display().to_string())),
-    ];
-    let rows: Vec<[String; 2]> = rows
-        .into_iter()
-        .filter_map(|(label, text)| Some([label.into(), text?]))
-        .collect();
-    let verdict = if solution.converged {
-        "converged"
-    } else {
-        "fell short of the whole box"
-    };
-    format!(
-        "{}: {verdict} in {:.2} s, {}\n{}",
-        model.name(),
-        solution.seconds,
-        wording::count(solution.iterations, "iteration"),
-        wording::columns(&rows)
-    )
+/// Half the bar is the growth of the box, and half the fall of the residual.
+fn show_round(bar: &ProgressBar, round: Round, tolerance: f64) {
+    let residual = round.residual.unwrap_or(f64::INFINITY);
+    // The fall is counted in decades, of which there is at least one.
+    let fall = (residual.ln() / tolerance.min(0.1).ln()).clamp(0.0, 1.0);
+    bar.set_position((50.0 * round.share * (1.0 + fall)) as u64);
+    bar.set_message(format!(
+        "box {:.0}%, residual {}, goal {}",
+        (100.0 * round.share).floor(),
+        wording::magnitude(residual),
+        wording::magnitude(tolerance)
+    ));
 }

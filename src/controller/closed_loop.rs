@@ -139,9 +139,4 @@ impl Orbits<'_> {
             },
         )
     }
-
-    /// Gives up on an orbit, so that a simulator is no longer asked about it.
-    pub fn abandon(&mut self, lane: usize) {
-        self.point[0].0[lane] = f64::NAN;
-    }
 }

@@ -9,7 +9,6 @@ mod law;
 mod residual;
 mod starts;
 mod transform;
-mod verify;
 
 pub use closed_loop::{ClosedLoop, Run};
 pub use graph::OUTSIDE;
@@ -18,7 +17,6 @@ pub use residual::{Measurement, Peak};
 use serde::{Deserialize, Serialize};
 pub use starts::{grid, scatter, shrink};
 pub use transform::{Activation, Layer, Transform, Workspace};
-pub use verify::{Trial, Verification};
 
 use crate::error::{Result, fault};
 use crate::kernel::Points;

@@ -50,17 +50,23 @@ pub struct Design {
 
 /// The assumptions under which a unique smooth T exists (Kazantzis, 2001).
 #[derive(Debug, Clone, Copy, serde::Serialize)]
+#[non_exhaustive]
 pub struct Assumptions {
+    /// The inputs can move every mode.
     pub controllable: bool,
+    /// Every pole of A is inside the unit circle.
     pub stable: bool,
+    /// No pole of A is an eigenvalue of J.
     pub disjoint: bool,
+    /// No product of poles is an eigenvalue of J.
     pub non_resonant: bool,
+    /// Every mode of A shows in u.
     pub observable: bool,
 }
 
 impl Assumptions {
     /// Each one's name, what it means, and whether it holds.
-    pub fn table(self) -> [(&'static str, &'static str, bool); 5] {
+    pub(crate) fn table(self) -> [(&'static str, &'static str, bool); 5] {
         [
             (
                 "controllable",

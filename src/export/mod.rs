@@ -32,6 +32,7 @@ use crate::points::Subject;
 /// What an export is written in.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
 pub enum Language {
     /// C99: NAME.c and NAME.h
     C,

@@ -1,57 +1,95 @@
-//! `x1=0.1,x2=pi/4`.
+//! Values by name, as in `x1=0.1,x2=pi/4`.
 
-use crate::error::{Result, fault};
-use crate::{lang, wording};
+use std::collections::BTreeMap;
 
-/// One `name=value`, where the value may be a constant expression.
-pub fn assignment(text: &str) -> Result<(String, f64)> {
-    let (name, value) = text
-        .split_once('=')
-        .ok_or_else(|| fault!(Options, "expected `name=value`, not `{}`", text.trim()))?;
-    let number = value
-        .trim()
-        .parse()
-        .or_else(|_| lang::constant(value))
-        .map_err(|cause| {
-            let error = fault!(
-                Options,
-                "the value of `{}` is not a number: `{}` ({cause})",
-                name.trim(),
-                value.trim()
-            );
-            lang::decimal_comma(value)
-                .into_iter()
-                .fold(error, |error, help| error.advise(help))
-        })?;
-    Ok((lang::normalize_name(name.trim()), number))
+use super::error::PointError;
+use crate::error::{Error, Result};
+use crate::lang::{self, Model};
+use crate::wording;
+
+/// A name and its value.
+pub type Assignment = (String, f64);
+
+/// Reads one `name=value`, where the value may be a constant expression.
+pub fn parse_assignment(text: &str) -> Result<Assignment> {
+    let Some((name, value)) = text.split_once('=') else {
+        let text = text.trim().to_owned();
+        return Err(PointError::NotAnAssignment { text }.into());
+    };
+    let name = name.trim();
+    match value.trim().parse().or_else(|_| lang::constant(value)) {
+        Ok(number) => Ok((lang::normalize_name(name), number)),
+        Err(cause) => {
+            let fault = PointError::NotANumber {
+                name: name.to_owned(),
+                value: value.trim().to_owned(),
+                cause: cause.to_string(),
+            };
+            Err(mind_decimal_comma(fault.into(), value))
+        }
+    }
 }
 
-/// The value given for each of `names`, if any.
-pub fn assignments(text: &str, names: &[String]) -> Result<Vec<Option<f64>>> {
-    let (mut values, mut depth) = (vec![None; names.len()], 0);
-    let separates = |c: char| {
-        depth += i32::from(c == '(') - i32::from(c == ')');
-        depth == 0 && (c == ',' || c == ';')
+/// Reads assignments with commas or semicolons between them. A comma in brackets belongs to the value.
+pub fn parse_assignments(text: &str) -> Result<Vec<Assignment>> {
+    let mut depth = 0;
+    let is_separator = |character: char| {
+        match character {
+            '(' => depth += 1,
+            ')' => depth -= 1,
+            _ => {}
+        }
+        depth == 0 && matches!(character, ',' | ';')
     };
-    for part in text.split(separates).filter(|part| !part.trim().is_empty()) {
-        let (name, value) = assignment(part).map_err(|error| {
-            lang::decimal_comma(text)
-                .into_iter()
-                .fold(error, |it, help| it.advise(help))
-        })?;
+    text.split(is_separator)
+        .filter(|part| !part.trim().is_empty())
+        .map(|part| parse_assignment(part).map_err(|error| mind_decimal_comma(error, text)))
+        .collect()
+}
+
+fn mind_decimal_comma(error: Error, text: &str) -> Error {
+    match lang::decimal_comma(text) {
+        Some(help) => error.advise(help),
+        None => error,
+    }
+}
+
+/// The value that is given for each of `names`, if any.
+pub fn values_by_name(given: &[Assignment], names: &[String]) -> Result<Vec<Option<f64>>> {
+    let mut values = vec![None; names.len()];
+    for (name, value) in given {
+        let name = lang::normalize_name(name);
         let Some(index) = names.iter().position(|known| *known == name) else {
-            let guess = wording::near_miss(&name, names.iter().map(String::as_str));
-            return Err(
-                fault!(Data, "`{name}` is not one of {}", wording::join(names)).advise(
-                    guess.map_or("write `name=value`, with commas between".into(), |guess| {
-                        format!("did you mean `{guess}`?")
-                    }),
-                ),
-            );
+            let help = match wording::near_miss(&name, names.iter().map(String::as_str)) {
+                Some(guess) => format!("did you mean `{guess}`?"),
+                None => "write `name=value`, with commas between".into(),
+            };
+            let known = wording::join(names);
+            return Err(PointError::UnknownName { name, known, help }.into());
         };
-        if values[index].replace(value).is_some() {
-            return Err(fault!(Data, "`{name}` is given twice"));
+        if values[index].replace(*value).is_some() {
+            return Err(PointError::GivenTwice { name }.into());
         }
     }
     Ok(values)
+}
+
+/// The last value of each name, in the order of the names.
+pub fn latest<'a>(assignments: impl IntoIterator<Item = &'a Assignment>) -> Vec<Assignment> {
+    let normalized = |(name, value): &Assignment| (lang::normalize_name(name), *value);
+    let by_name: BTreeMap<String, f64> = assignments.into_iter().map(normalized).collect();
+    by_name.into_iter().collect()
+}
+
+impl Model {
+    /// The same model with other values for some params, which all take effect at once.
+    pub(crate) fn with_params(&self, params: &[Assignment]) -> Result<Self> {
+        if params.is_empty() {
+            return Ok(self.clone());
+        }
+        let overrides = latest(self.overrides.iter().chain(params));
+        let mut changed = Self::with_overrides(&self.file, &self.text, overrides)?;
+        changed.name.clone_from(&self.name);
+        Ok(changed)
+    }
 }

@@ -1,93 +1,131 @@
 //! The list of commands, for `:help` and for completion.
 
-use crate::error::{Error, fault};
-use crate::wording;
+use super::command_error::CommandError;
+use crate::error::{Error, Result};
+use crate::{lang, wording};
 
-/// Each command's name, its arguments, and what it does.
-pub const COMMANDS: &[[&str; 3]] = &[
-    [
-        "example",
-        "[NAME]",
-        "lists the bundled models, or loads one",
-    ],
-    [
-        "load",
-        "FILE",
-        "reads a model, or a controller with its model",
-    ],
-    ["reload", "", "reads the last file again"],
-    [
-        "save",
-        "FILE",
-        "writes the model to FILE.plant, or the controller to FILE.json",
-    ],
-    [
-        "show",
-        "[EXPRESSION]",
-        "prints the model, or an expression simplified",
-    ],
-    [
-        "remove",
-        "NAME",
-        "removes a statement: a name, der(x), next(x), sample, design, exact",
-    ],
-    ["undo", "", "takes back the last change"],
-    ["reset", "", "starts again with nothing"],
-    [
-        "diff",
-        "EXPRESSION, x",
-        "differentiates; der(x) and next(x) stand for the equations",
-    ],
-    [
-        "jacobian",
-        "",
-        "differentiates every equation by every state and input",
-    ],
-    [
-        "taylor",
-        "EXPRESSION, ORDER",
-        "expands about the equilibrium",
-    ],
-    ["series", "[ORDER]", "prints the power series of T"],
-    [
-        "check",
-        "",
-        "shows the equilibrium, the design and its assumptions",
-    ],
-    ["solve", "[FLAGS]", "finds the controller"],
-    [
-        "plot",
-        "[phase] [x=1,y=0]",
-        "draws the loop settling from a start, or its phase portrait",
-    ],
-    ["simulate", "[x=1,y=0]", "prints one closed-loop run as CSV"],
-    [
-        "verify",
-        "",
-        "runs the loop from many starts, beside the linear controller",
-    ],
-    [
-        "eval",
-        "x=1,y=0",
-        "evaluates the controller; or the model, if inputs are given",
-    ],
-    [
-        "export",
-        "--to c --out DIR",
-        "writes a standalone kernel; --model for the model's",
-    ],
-    [
-        "report",
-        "[--out FILE.html]",
-        "writes a page with the design and its plots",
-    ],
-    [
-        "bench",
-        "",
-        "times the controller's kernels; --model for the model's",
-    ],
-    ["help", "[COMMAND]", "shows this, or a command's flags"],
-    ["quit", "", "leaves, as Ctrl-D does"],
+struct Entry {
+    name: &'static str,
+    arguments: &'static str,
+    meaning: &'static str,
+}
+
+const COMMANDS: &[Entry] = &[
+    Entry {
+        name: "example",
+        arguments: "[NAME]",
+        meaning: "lists the bundled models, or loads one",
+    },
+    Entry {
+        name: "load",
+        arguments: "FILE",
+        meaning: "reads a model, or a controller with its model",
+    },
+    Entry {
+        name: "reload",
+        arguments: "",
+        meaning: "reads the last file again",
+    },
+    Entry {
+        name: "save",
+        arguments: "FILE",
+        meaning: "writes the model to FILE.plant, or the controller to FILE.json",
+    },
+    Entry {
+        name: "show",
+        arguments: "[EXPRESSION]",
+        meaning: "prints the model, or an expression simplified",
+    },
+    Entry {
+        name: "remove",
+        arguments: "NAME",
+        meaning: "removes a statement: a name, der(x), next(x), sample, design, exact",
+    },
+    Entry {
+        name: "undo",
+        arguments: "",
+        meaning: "takes back the last change",
+    },
+    Entry {
+        name: "reset",
+        arguments: "",
+        meaning: "starts again with nothing",
+    },
+    Entry {
+        name: "diff",
+        arguments: "EXPRESSION, x",
+        meaning: "differentiates; der(x) and next(x) stand for the equations",
+    },
+    Entry {
+        name: "jacobian",
+        arguments: "",
+        meaning: "differentiates every equation by every state and input",
+    },
+    Entry {
+        name: "taylor",
+        arguments: "EXPRESSION, ORDER",
+        meaning: "expands about the equilibrium",
+    },
+    Entry {
+        name: "series",
+        arguments: "[ORDER]",
+        meaning: "prints the power series of T",
+    },
+    Entry {
+        name: "check",
+        arguments: "",
+        meaning: "shows the equilibrium, the design and its assumptions",
+    },
+    Entry {
+        name: "solve",
+        arguments: "[FLAGS]",
+        meaning: "finds the controller",
+    },
+    Entry {
+        name: "plot",
+        arguments: "[phase] [x=1,y=0]",
+        meaning: "draws the loop settling from a start, or its phase portrait",
+    },
+    Entry {
+        name: "simulate",
+        arguments: "[x=1,y=0]",
+        meaning: "prints one closed-loop run as CSV",
+    },
+    Entry {
+        name: "verify",
+        arguments: "",
+        meaning: "runs the loop from many starts, beside the linear controller",
+    },
+    Entry {
+        name: "eval",
+        arguments: "x=1,y=0",
+        meaning: "evaluates the controller; or the model, if inputs are given",
+    },
+    Entry {
+        name: "export",
+        arguments: "--to c --out DIR",
+        meaning: "writes a standalone kernel; --model for the model's",
+    },
+    Entry {
+        name: "report",
+        arguments: "[--out FILE.html]",
+        meaning: "writes a page with the design and its plots",
+    },
+    Entry {
+        name: "bench",
+        arguments: "",
+        meaning: "times the controller's kernels; --model for the model's",
+    },
+    Entry {
+        name: "help",
+        arguments: "[COMMAND]",
+        meaning: "shows this, or a command's flags",
+    },
+    Entry {
+        name: "quit",
+        arguments: "",
+        meaning: "leaves, as Ctrl-D does",
+    },
 ];
 
 const INTRODUCTION: &str = "\
@@ -105,43 +143,57 @@ To begin, type `:example pendulum`, or these lines; then `:check`, `:solve`, `:p
 
 ";
 
-/// All the commands, or one.
-pub fn overview(only: Option<&str>) -> String {
-    let chosen = COMMANDS
-        .iter()
-        .filter(|[name, ..]| only.is_none_or(|only| only == *name));
-    let rows: Vec<_> = chosen
-        .map(|[name, arguments, meaning]| [format!(":{name} {arguments}"), meaning.to_string()])
-        .collect();
-    format!(
-        "{}{}",
-        if only.is_none() { INTRODUCTION } else { "" },
-        wording::columns(&rows)
-    )
+impl Entry {
+    fn row(&self) -> [String; 2] {
+        [
+            format!(":{} {}", self.name, self.arguments),
+            self.meaning.into(),
+        ]
+    }
+}
+
+pub fn command_names() -> impl Iterator<Item = &'static str> {
+    COMMANDS.iter().map(|entry| entry.name)
+}
+
+/// How to begin, and every command.
+pub fn overview() -> String {
+    let rows: Vec<[String; 2]> = COMMANDS.iter().map(Entry::row).collect();
+    format!("{INTRODUCTION}{}", wording::columns(&rows))
+}
+
+/// One command's line of the overview.
+pub fn of_command(name: &str) -> Result<String> {
+    if let Some(entry) = COMMANDS.iter().find(|entry| entry.name == name) {
+        return Ok(wording::columns(&[entry.row()]));
+    }
+    let help = match wording::near_miss(name, command_names()) {
+        Some(guess) => format!("did you mean `:{guess}`?"),
+        None => "`:help` lists them".into(),
+    };
+    let name = name.to_owned();
+    Err(CommandError::Unknown { name, help }.into())
+}
+
+/// The error for a command with the wrong arguments, or for one that does not exist.
+pub fn usage(name: &str) -> Error {
+    match of_command(name) {
+        Ok(line) => Error::from(CommandError::Usage {
+            name: name.to_owned(),
+            usage: line.trim().to_owned(),
+        }),
+        Err(unknown) => unknown,
+    }
 }
 
 /// An expression that failed may be a command without its colon.
 pub fn mind_colon(error: Error, line: &str) -> Error {
-    match crate::lang::first_word(line) {
+    match lang::first_word(line) {
         "exit" => error.advise("a command starts with a colon: `:quit`"),
         "" if line.trim() == "?" => error.advise("`:help` lists the commands"),
-        word if COMMANDS.iter().any(|[name, ..]| *name == word) => {
+        word if command_names().any(|name| name == word) => {
             error.advise(format!("a command starts with a colon: `:{word}`"))
         }
         _ => error,
     }
-}
-
-pub fn usage(name: &str) -> Error {
-    fault!(Options, "`:{name}` is not used like this")
-        .advise(overview(Some(name)).trim().to_owned())
-}
-
-pub fn unknown(name: &str) -> Error {
-    let guess = wording::near_miss(name, COMMANDS.iter().map(|[name, ..]| *name));
-    fault!(Options, "there is no command `:{name}`").advise(
-        guess.map_or("`:help` lists them".into(), |guess| {
-            format!("did you mean `:{guess}`?")
-        }),
-    )
 }

@@ -1,10 +1,14 @@
 //! The REPL. [`Repl`] takes lines and writes to what it is given; only `shell` touches a terminal.
 
 mod actions;
+mod command_error;
 mod draft;
+mod editing;
 mod help;
+mod shared;
 mod shell;
 mod symbolic;
+mod words;
 
 use std::collections::VecDeque;
 use std::path::PathBuf;

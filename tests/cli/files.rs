@@ -46,6 +46,9 @@ fn points_read_the_same_however_they_were_saved() {
         "My points, from the lab\n\nnote\tA\tB\r\"x\ty\"\t1.5\t2\r\t-1\t.25\r",
         "\u{feff}\"a\",\"b\",\"c\"\n\"1,5\", 2 ,\"two\nlines\"\n\n-1e0,+0.25,\n",
         "# a b\n1.5  2\n-1 0.25\n",
+        "t,a,b\ns,rad,1/s\n0,1.5,2\n1,-1,0.25\n",
+        "a;b\n[°C];-\n\n1,5;2\n-1;0,25\n",
+        "a (m/s),B [K]\n1.5,2\n-1,0.25\n",
     ];
     for table in tables
         .map(|table| table.as_bytes().to_vec())
@@ -81,6 +84,10 @@ fn a_bad_table_is_named_by_row_and_column() {
         ("run id a b c\n1 2 3 4\n", "fewer cells"),
         ("a;b\n1.000;2\n2,5;1\n", "thousands"),
         ("a,b\n#N/A,#N/A\n", "not a number"),
+        ("a,b\nN/A,N/A\n1,2\n", "row 2, column 1"),
+        ("a,b\n1.5m,2s\n1,2\n", "row 2, column 1"),
+        ("a,b\nm,s\nm,s\n", "row 3, column 1"),
+        ("a,b\n1,2\nm,s\n", "row 3, column 1"),
         ("", "is empty"),
     ];
     cases.into_iter().for_each(|(table, message)| {
@@ -204,4 +211,100 @@ fn a_closed_pipe_ends_the_program_quietly() {
         .unwrap();
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
+}
+
+#[test]
+fn a_row_of_units_is_not_passed_over_in_silence() {
+    Desk::with(SUM)
+        .pipe("eval m.plant --points -", "a,b\ndeg,deg/s\n1,2\n")
+        .exits(0)
+        .says("row 2 is read as units (deg, deg/s); none is converted");
+}
+
+#[test]
+fn solves_that_fall_short_overwrite_no_backup() {
+    let desk = Desk::with(bundled("pendulum"));
+    let solve = |flags: &str, code: i32| {
+        desk.solve(&format!("--method series {flags}")).exits(code);
+        desk.read("k.json")
+    };
+    let first_good = solve("--order 3 --tol 1e3", 0);
+    let first_short = solve("--order 1", 3);
+    solve("--order 3", 3);
+    assert_eq!(desk.read("k.json.bak"), first_good);
+    assert_eq!(desk.read("k.json.bak.2"), first_short);
+
+    let second_good = solve("--order 5 --tol 1e3", 0);
+    solve("--order 1", 3);
+    assert_eq!(desk.read("k.json.bak"), second_good);
+    assert_eq!(desk.read("k.json.bak.3"), first_good);
+}
+
+#[test]
+fn an_export_keeps_every_file_that_is_not_its_own() {
+    let desk = Desk::with(SUM);
+    let export = || desk.run("export m.plant --to object --out .").exits(0);
+    desk.write("m.o", "first");
+    export().says("m.o.bak");
+    assert_eq!(export().err, "");
+    desk.write("m.o", "second");
+    export();
+    assert_eq!(desk.read("m.o.bak"), "second");
+    assert_eq!(desk.read("m.o.bak.2"), "first");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_private_file_and_its_backup_stay_private() {
+    use std::os::unix::fs::PermissionsExt;
+
+    let desk = Desk::with(bundled("pendulum"));
+    desk.write("k.json", "secret");
+    std::fs::set_permissions(desk.path("k.json"), PermissionsExt::from_mode(0o600)).unwrap();
+    desk.solve("--method series --order 1").exits(3);
+    for name in ["k.json", "k.json.bak"] {
+        let mode = desk.path(name).metadata().unwrap().permissions().mode();
+        assert_eq!(mode & 0o777, 0o600, "{name}");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_symbolic_link_is_written_through() {
+    use std::os::unix::fs::symlink;
+
+    let desk = Desk::with(bundled("pendulum"));
+    std::fs::create_dir(desk.path("store")).unwrap();
+    symlink("store/link", desk.path("k.json")).unwrap();
+    symlink("real.json", desk.path("store/link")).unwrap();
+    // The links dangle the first time, and not the second.
+    let mut written = Vec::new();
+    for order in [1, 3] {
+        desk.solve(&format!("--method series --order {order}"))
+            .exits(3);
+        assert!(desk.path("k.json").is_symlink() && desk.path("store/link").is_symlink());
+        written.push(desk.read("store/real.json"));
+    }
+    assert_ne!(written[0], written[1]);
+    assert_eq!(desk.read("k.json.bak"), written[0]);
+
+    symlink("loop.json", desk.path("loop.json")).unwrap();
+    desk.run("solve m.plant --out loop.json")
+        .exits(1)
+        .says("loop");
+}
+
+#[cfg(unix)]
+#[test]
+fn standard_output_as_a_file_adds_to_a_log() {
+    let desk = Desk::with(bundled("pendulum"));
+    desk.write("log", "earlier\n");
+    let solve = format!("'{PLANTC}' solve m.plant --method series --order 1 --out /dev/stdout");
+    desk.write("run.sh", format!("{solve} >> log"));
+    desk.tool("sh run.sh", b"").exits(3);
+    let log = desk.read("log");
+    assert!(
+        log.starts_with("earlier\n{") && log.contains("fell short"),
+        "{log}"
+    );
 }

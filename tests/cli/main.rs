@@ -5,6 +5,7 @@ mod export;
 mod faults;
 mod files;
 mod language;
+mod library;
 mod limits;
 mod methods;
 mod plants;

@@ -1,0 +1,96 @@
+//! The work that runs the loop and draws it: a simulation with its plot, and the report.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use serde::Serialize;
+
+use crate::controller::Controller;
+use crate::design::Design;
+use crate::error::Result;
+use crate::plant::Plant;
+use crate::report::{Chart, Figures, page, picture};
+use crate::simulation::{PlantOptions, Rig, Run, SimulateOptions, Simulation, Verification};
+use crate::wording;
+
+/// Runs the closed loop once, with the input limits applied. The [tour](crate#a-tour) has an example.
+pub fn simulate(controller: &Controller, options: &SimulateOptions) -> Result<Simulation> {
+    let rig = Rig::new(controller, &options.plant, &options.stop)?;
+    let mut simulation = Run::new(&rig, options)?.record()?;
+    if options.plot {
+        simulation.svg = Some(picture(&time_plot(&rig, options)?)?);
+    }
+    Ok(simulation)
+}
+
+/// Each state and each input of a run against time.
+pub fn time_plot(rig: &Rig, options: &SimulateOptions) -> Result<Vec<Chart>> {
+    let run = Run::new(rig, options)?;
+    let charts = figures(rig).time_plot(&run.start, run.steps, options.linear);
+    rig.health()?;
+    Ok(charts)
+}
+
+pub fn figures<'a>(rig: &'a Rig) -> Figures<'a> {
+    Figures {
+        controller: rig.controller,
+        dynamics: &*rig.dynamics,
+    }
+}
+
+/// The settings of [`report`].
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ReportOptions {
+    /// The plant that the page's runs are on.
+    pub plant: PlantOptions,
+    /// Set it to interrupt the work.
+    pub stop: Arc<AtomicBool>,
+}
+
+/// A controller's design and its plots.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// One whole page, which needs no network.
+    pub html: String,
+    /// The runs behind the page's verdict.
+    pub verification: Verification,
+    /// What the user should know about the plant in those runs.
+    pub warnings: Vec<String>,
+}
+
+/// Verifies a controller, and writes it up as one HTML page. The [tour](crate#a-tour) has an example.
+pub fn report(controller: &Controller, options: &ReportOptions) -> Result<Report> {
+    let rig = Rig::new(controller, &options.plant, &options.stop)?;
+    let model = &controller.model;
+    let note = mismatch_note(&rig);
+    let point = if note.is_some() && model.has_equations() {
+        Plant::new(model, None, &options.stop)?.operating_point()?
+    } else {
+        rig.plant.operating_point()?
+    };
+    let design = Design::new(model, &point)?;
+    let verification = rig.verify(false)?;
+    let html = page(&figures(&rig), &design, &verification, note.as_deref())?;
+    rig.health()?;
+    Ok(Report {
+        html,
+        verification,
+        warnings: rig.warnings,
+    })
+}
+
+/// Says how the plant differs from the controller's model, if it does.
+fn mismatch_note(rig: &Rig) -> Option<String> {
+    let designed_for = &rig.controller.model.overrides;
+    let overrides = rig.plant.model.overrides.iter();
+    let changes: Vec<String> = overrides
+        .filter(|change| !designed_for.contains(change))
+        .map(|(name, value)| format!("{name} = {}", wording::exact(*value)))
+        .collect();
+    (!changes.is_empty()).then(|| {
+        let changes = wording::join(changes);
+        format!("The runs on this page use {changes}, which the controller was not made for.")
+    })
+}

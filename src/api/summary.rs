@@ -1,0 +1,31 @@
+//! A verification as text.
+
+use crate::lang::Model;
+use crate::report::verification_rows;
+use crate::simulation::Verification;
+use crate::wording;
+
+impl Verification {
+    /// The table that `plantc verify` prints. `model` is the controller's, and gives the names.
+    pub fn summary(&self, model: &Model) -> String {
+        let verdict = if self.passed { "passed" } else { "FAILED" };
+        let mut text = format!(
+            "{}: {verdict}, with the input limits applied\n",
+            model.name()
+        );
+        text += &wording::columns(&verification_rows(self, model));
+
+        let worst = wording::point(model.states(), &self.controller.worst_start);
+        let reason = if self.passed {
+            "the slowest to settle"
+        } else {
+            "the nearest that fails"
+        };
+        text += &format!("  worst start: {worst} ({reason})\n");
+        text += &format!(
+            "  starts from: {}\n",
+            wording::ranges(model.states(), &self.region)
+        );
+        text + self.note + "\n"
+    }
+}

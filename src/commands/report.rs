@@ -1,0 +1,41 @@
+//! `report`: writes a controller's HTML page.
+
+use std::path::PathBuf;
+
+use super::flags::PlantFlags;
+use super::targets::{check_picture_target, default_path};
+use super::{Console, Outcome};
+use crate::api::{self, ReportOptions};
+use crate::controller::Controller;
+use crate::error::Result;
+use crate::files;
+
+#[derive(clap::Args)]
+pub struct ReportFlags {
+    /// Where the page is written [default: NAME.report.html]
+    #[arg(long, value_name = "FILE.html")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    pub plant: PlantFlags,
+}
+
+pub fn report(
+    console: &mut Console,
+    controller: &Controller,
+    flags: &ReportFlags,
+) -> Result<Outcome> {
+    let path = match &flags.out {
+        Some(path) => path.clone(),
+        None => default_path(&controller.model, "report.html"),
+    };
+    check_picture_target(&path, &controller.model)?;
+    let options = ReportOptions {
+        plant: flags.plant.options(),
+        stop: console.stop.clone(),
+    };
+    let report = api::report(controller, &options)?;
+    console.warn(&report.warnings);
+    files::replace(&path, report.html.as_bytes())?;
+    console.line(format_args!("wrote {}", path.display()))?;
+    Ok(Outcome::Done)
+}

@@ -1,0 +1,196 @@
+//! One run of the closed loop, sample by sample.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use serde::Serialize;
+
+use super::error::SimulationError;
+use super::loops::{Loops, lane_of};
+use super::{Contender, PlantOptions, Rig};
+use crate::error::Result;
+use crate::kernel::Points;
+use crate::points::values_by_name;
+use crate::{limits, wording};
+
+/// By default a run lasts until the design has shrunk any deviation to this fraction, and at least this many steps.
+const SETTLED_FRACTION: f64 = 1e-4;
+const FEWEST_STEPS: usize = 20;
+/// Times are rounded to this many digits, so that three periods of 0.1 are 0.3.
+const TIME_DIGITS: usize = 14;
+/// The lower end of a range is the further one only if it is by more than rounding.
+const CLEARLY_FURTHER: f64 = 1.001;
+
+/// The settings of [`simulate`](crate::simulate()).
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct SimulateOptions {
+    /// The first state, by name. A state that is left out starts at its equilibrium. `None` starts from the furthest
+    /// corner of the box.
+    pub from: Option<Vec<(String, f64)>>,
+    /// How many steps are taken. `None` takes enough to settle.
+    pub steps: Option<usize>,
+    /// Runs the linear controller with the same poles instead.
+    pub linear: bool,
+    /// Also draws the run, into [`Simulation::svg`].
+    pub plot: bool,
+    /// The plant in the loop.
+    pub plant: PlantOptions,
+    /// Set it to interrupt the work.
+    pub stop: Arc<AtomicBool>,
+}
+
+/// One run of the closed loop, with the input limits applied.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Simulation {
+    /// The first state and each one after it. The run ends early where a value is not finite.
+    pub samples: Vec<Sample>,
+    /// The run beside the linear controller's, as an SVG picture, if it was asked for.
+    pub svg: Option<String>,
+    /// What the user should know about the run.
+    pub warnings: Vec<String>,
+}
+
+/// The loop at one sample.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Sample {
+    /// The time since the start, or the number of steps for a map.
+    pub t: f64,
+    /// The states.
+    pub x: Vec<f64>,
+    /// The inputs that the controller gives there.
+    pub u: Vec<f64>,
+    /// The coordinates in which the loop is linear.
+    pub z: Vec<f64>,
+}
+
+/// A run in progress, which yields its samples. It holds none of them, so it may be of any length.
+pub struct Run<'a> {
+    rig: &'a Rig<'a>,
+    loops: Loops<'a>,
+    pub start: Vec<f64>,
+    pub steps: usize,
+    /// The samples that were yielded.
+    taken: usize,
+    first_outside: Option<usize>,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(rig: &'a Rig<'a>, options: &SimulateOptions) -> Result<Self> {
+        let start = first_state(rig, options)?;
+        let steps = options.steps.unwrap_or_else(|| {
+            let horizon = rig.controller.law.horizon(SETTLED_FRACTION);
+            horizon.unwrap_or(limits::ORBIT_STEPS).max(FEWEST_STEPS)
+        });
+        let contender = if options.linear {
+            Contender::Linear
+        } else {
+            Contender::Controller
+        };
+        let block = Points::from_rows(start.len(), [&start]);
+        Ok(Self {
+            rig,
+            loops: rig.loops(contender, block.block(0)),
+            start,
+            steps,
+            taken: 0,
+            first_outside: None,
+        })
+    }
+
+    /// Runs to the end, and keeps every sample.
+    pub fn record(mut self) -> Result<Simulation> {
+        let width = 1 + self.loops.x.len() + self.loops.u.len() + self.loops.z.len();
+        if self.steps >= limits::SIMULATION_VALUES / width {
+            return Err(SimulationError::TooLong { steps: self.steps }.into());
+        }
+        let samples = self.by_ref().collect();
+        Ok(Simulation {
+            samples,
+            svg: None,
+            warnings: self.finish()?,
+        })
+    }
+
+    /// The warnings, once the last sample was taken; or the error that ended the run.
+    pub fn finish(self) -> Result<Vec<String>> {
+        self.rig.health()?;
+        let mut warnings = self.rig.warnings.clone();
+        if let Some(step) = self.first_outside {
+            warnings.push(format!(
+                "at step {step} the state is outside the controller's envelope, where it was never checked"
+            ));
+        }
+        if self.taken <= self.steps {
+            warnings.push(format!(
+                "the run ends early: at step {} the state or the input is not finite",
+                self.taken
+            ));
+        }
+        Ok(warnings)
+    }
+}
+
+impl Iterator for Run<'_> {
+    type Item = Sample;
+
+    fn next(&mut self) -> Option<Sample> {
+        if self.taken > self.steps || self.rig.is_stopped() {
+            return None;
+        }
+        if self.taken > 0 {
+            self.loops.step(&*self.rig.dynamics);
+        }
+        self.loops.control();
+        let sample = Sample {
+            t: wording::round(self.rig.period() * self.taken as f64, TIME_DIGITS),
+            x: lane_of(&self.loops.x, 0),
+            u: lane_of(&self.loops.u, 0),
+            z: lane_of(&self.loops.z, 0),
+        };
+        let mut values = sample.x.iter().chain(&sample.u).chain(&sample.z);
+        if !values.all(|value| value.is_finite()) {
+            return None;
+        }
+        if !contains(&self.rig.controller.record.envelope, &sample.x) {
+            self.first_outside.get_or_insert(self.taken);
+        }
+        self.taken += 1;
+        Some(sample)
+    }
+}
+
+fn contains(region: &[[f64; 2]], point: &[f64]) -> bool {
+    let mut ranges = region.iter().zip(point);
+    ranges.all(|([low, high], value)| (low..=high).contains(&value))
+}
+
+fn first_state(rig: &Rig, options: &SimulateOptions) -> Result<Vec<f64>> {
+    let controller = rig.controller;
+    let equilibrium = &controller.law.x0;
+    let start: Vec<f64> = match &options.from {
+        Some(given) => {
+            let values = values_by_name(given, controller.model.states())?;
+            let states = values.iter().zip(equilibrium);
+            states.map(|(given, &x0)| given.unwrap_or(x0)).collect()
+        }
+        None => {
+            let states = controller.region().iter().zip(equilibrium);
+            states.map(|(&range, &x0)| further_end(range, x0)).collect()
+        }
+    };
+    if !start.iter().all(|value| value.is_finite()) {
+        return Err(SimulationError::StartNotFinite.into());
+    }
+    Ok(start)
+}
+
+fn further_end([low, high]: [f64; 2], center: f64) -> f64 {
+    if center - low > CLEARLY_FURTHER * (high - center) {
+        low
+    } else {
+        high
+    }
+}

@@ -1,0 +1,278 @@
+//! Whether the loop comes to rest from many starts, with the input limits applied.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::loops::Loops;
+use super::{Contender, PlantOptions, Rig};
+use crate::controller::{Controller, Law, Region, scatter};
+use crate::error::Result;
+use crate::kernel::{Lanes, Points, with_widest_vectors};
+use crate::limits;
+
+const STARTS: usize = 2048;
+/// No solve draws from this seed's stream, so these starts are unseen.
+const SEED: u64 = 0x7e51f1;
+/// Distances from the equilibrium, in half-widths: settled, at rest, and lost.
+const SETTLED: f64 = 0.02;
+const AT_REST: f64 = 1e-3;
+const LOST: f64 = 1e9;
+const FEWEST_STEPS: usize = 1000;
+const EVIDENCE: &str = "Sampling is evidence, not proof: a start that was not tried may fail.";
+
+/// The settings of [`verify`].
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct VerifyOptions {
+    /// Starts from the model's whole box, even if the controller reached only a part of it.
+    pub whole_box: bool,
+    /// The plant in the loop.
+    pub plant: PlantOptions,
+    /// Set it to interrupt the work.
+    pub stop: Arc<AtomicBool>,
+}
+
+/// How a controller and the linear one did from the same starts. It serializes as `plantc verify --json` prints it.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Verification {
+    /// Whether the controller brought every start to rest.
+    pub passed: bool,
+    /// How many starts were tried.
+    pub starts: usize,
+    /// The most steps that a start is given.
+    pub steps: usize,
+    /// The box that the starts are from, as a low and a high end for each state.
+    #[serde(rename = "box")]
+    pub region: Vec<[f64; 2]>,
+    /// How the controller did.
+    pub controller: Trial,
+    /// How the linear controller with the same poles did.
+    pub linear: Trial,
+    /// What this result does not show.
+    pub note: &'static str,
+    /// What the user should know about the plant or the starts.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+/// How one controller did over all the starts.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Trial {
+    /// The fraction of the starts that come to rest.
+    pub share_at_rest: f64,
+    /// How many do not.
+    pub failures: usize,
+    /// The longest time to stay within 2% of the half-widths, over the starts that come to rest. In steps for a map.
+    pub settling_time: Option<f64>,
+    /// The largest magnitude of each input.
+    pub peak_input: Vec<f64>,
+    /// The fraction of the starts from which an input reaches a limit.
+    pub share_clipped: f64,
+    /// The failing start nearest to the equilibrium, or else the slowest to settle.
+    pub worst_start: Vec<f64>,
+}
+
+/// Runs the closed loop from many unseen starts, beside the linear controller with the same poles.
+///
+/// A start that fails is no error: see [`Verification::passed`]. The [tour](crate#a-tour) has an
+/// example.
+pub fn verify(controller: &Controller, options: &VerifyOptions) -> Result<Verification> {
+    let rig = Rig::new(controller, &options.plant, &options.stop)?;
+    rig.verify(options.whole_box)
+}
+
+impl Rig<'_> {
+    pub fn verify(&self, whole_box: bool) -> Result<Verification> {
+        let law = &self.controller.law;
+        let region = if whole_box {
+            &law.region
+        } else {
+            self.controller.region()
+        };
+        let campaign = Campaign::new(self, region)?;
+        let controller = campaign.trial(Contender::Controller);
+        let linear = campaign.trial(Contender::Linear);
+        self.health()?;
+
+        let mut warnings = self.warnings.clone();
+        warnings.extend(self.plant.coarse_step_warning());
+        if *region != law.region {
+            warnings.push(
+                "the starts are from the box that this controller reached, which is smaller than \
+                 the model's; --whole-box tries that"
+                    .into(),
+            );
+        }
+        Ok(Verification {
+            passed: controller.failures == 0,
+            starts: STARTS,
+            steps: campaign.steps,
+            region: region.clone(),
+            controller,
+            linear,
+            note: EVIDENCE,
+            warnings,
+        })
+    }
+}
+
+/// The starts that both controllers are tried from.
+struct Campaign<'a> {
+    rig: &'a Rig<'a>,
+    starts: Points,
+    /// Of the box that the starts are from. Distances are measured in them.
+    half_widths: Vec<f64>,
+    steps: usize,
+}
+
+impl<'a> Campaign<'a> {
+    fn new(rig: &'a Rig<'a>, region: &Region) -> Result<Self> {
+        let half_widths = region.iter().map(|[low, high]| (high - low) / 2.0);
+        Ok(Self {
+            rig,
+            starts: scatter(region, STARTS, &mut fastrand::Rng::with_seed(SEED)),
+            half_widths: half_widths.collect(),
+            steps: allowed_steps(&rig.controller.law)?,
+        })
+    }
+
+    fn trial(&self, contender: Contender) -> Trial {
+        let blocks = (0..self.starts.blocks()).into_par_iter();
+        let orbits = blocks.flat_map_iter(|block| self.run_block(contender, block));
+        self.summarize(&orbits.collect::<Vec<Orbit>>())
+    }
+
+    fn run_block(&self, contender: Contender, block: usize) -> Vec<Orbit> {
+        let law = &self.rig.controller.law;
+        let mut loops = self.rig.loops(contender, self.starts.block(block));
+        let first_distances = self.distances(&loops).0;
+        let mut orbits = Vec::from(first_distances.map(|distance| Orbit::new(law, distance)));
+        for step in 0..self.steps {
+            loops.control();
+            let distances = self.distances(&loops);
+            for (lane, orbit) in orbits.iter_mut().enumerate() {
+                if orbit.outcome == Outcome::Moving {
+                    let u = loops.u.iter().map(|lanes| lanes.0[lane]);
+                    orbit.observe(law, step, distances.0[lane], u);
+                }
+                if orbit.outcome != Outcome::Moving {
+                    loops.abandon(lane);
+                }
+            }
+            if self.rig.is_stopped() || orbits.iter().all(|it| it.outcome != Outcome::Moving) {
+                break;
+            }
+            loops.step(&*self.rig.dynamics);
+        }
+        orbits
+    }
+
+    /// How many half-widths each loop is from its equilibrium, in its furthest state. It is infinite for NaN.
+    fn distances(&self, loops: &Loops) -> Lanes {
+        let equilibrium = &self.rig.controller.law.x0;
+        with_widest_vectors(
+            #[inline(always)]
+            || {
+                let mut distance = Lanes::ZERO;
+                for (state, &x) in loops.x.iter().enumerate() {
+                    let deviation = x - equilibrium[state];
+                    distance = distance.widen(deviation * (1.0 / self.half_widths[state]));
+                }
+                distance
+            },
+        )
+    }
+
+    fn summarize(&self, orbits: &[Orbit]) -> Trial {
+        let fraction = |count: usize| count as f64 / orbits.len() as f64;
+        let (resting, failing): (Vec<usize>, Vec<usize>) =
+            (0..orbits.len()).partition(|&start| orbits[start].outcome == Outcome::AtRest);
+        let slowest = resting.iter().max_by_key(|&&it| orbits[it].settled_after);
+        let nearest_failure = failing.iter().min_by(|&&a, &&b| {
+            f64::total_cmp(&orbits[a].first_distance, &orbits[b].first_distance)
+        });
+        let worst = nearest_failure.or(slowest).copied().unwrap_or_default();
+        let peak = |input: usize| orbits.iter().map(|it| it.peaks[input]).fold(0.0, f64::max);
+        Trial {
+            share_at_rest: fraction(resting.len()),
+            failures: failing.len(),
+            settling_time: slowest.map(|&it| self.rig.period() * orbits[it].settled_after as f64),
+            peak_input: (0..self.rig.controller.law.u0.len()).map(peak).collect(),
+            share_clipped: fraction(orbits.iter().filter(|orbit| orbit.has_clipped).count()),
+            worst_start: self.starts.point(worst),
+        }
+    }
+}
+
+/// A clipped input slows the loop, so it gets several times what the design needs: eight times the steps to shrink
+/// tenfold, and three times those to come to rest.
+fn allowed_steps(law: &Law) -> Result<usize> {
+    let tenfold = law.horizon(0.1)?;
+    let to_rest = law.horizon(AT_REST).unwrap_or(limits::ORBIT_STEPS);
+    Ok((8 * tenfold).max(3 * to_rest).max(FEWEST_STEPS))
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Outcome {
+    Moving,
+    AtRest,
+    Lost,
+}
+
+/// What has been seen of the loop from one start.
+struct Orbit {
+    outcome: Outcome,
+    first_distance: f64,
+    /// The step from which it has stayed within [`SETTLED`].
+    settled_after: usize,
+    /// How many steps in a row it has been within [`AT_REST`].
+    quiet_steps: usize,
+    has_clipped: bool,
+    /// The largest magnitude of each input.
+    peaks: Vec<f64>,
+}
+
+impl Orbit {
+    fn new(law: &Law, first_distance: f64) -> Self {
+        Self {
+            outcome: Outcome::Moving,
+            first_distance,
+            settled_after: 0,
+            quiet_steps: 0,
+            has_clipped: false,
+            peaks: vec![0.0; law.u0.len()],
+        }
+    }
+
+    fn observe(&mut self, law: &Law, step: usize, distance: f64, u: impl Iterator<Item = f64>) {
+        if distance < AT_REST {
+            self.quiet_steps += 1;
+        } else {
+            self.quiet_steps = 0;
+        }
+        // One step near the equilibrium may be a passage, so rest must last for well over as many as there are states.
+        if self.quiet_steps >= 2 * law.x0.len() + 10 {
+            self.outcome = Outcome::AtRest;
+            return;
+        }
+        if distance > LOST {
+            self.outcome = Outcome::Lost;
+            return;
+        }
+        if distance > SETTLED {
+            self.settled_after = step + 1;
+        }
+        for ((u, peak), limits) in u.zip(&mut self.peaks).zip(&law.limits) {
+            if !u.is_nan() {
+                // JSON has no infinity.
+                *peak = peak.max(u.abs().min(f64::MAX));
+            }
+            self.has_clipped |= limits.contains(&u);
+        }
+    }
+}
