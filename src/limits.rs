@@ -14,6 +14,8 @@ pub const GRAPH_WORK: usize = 20 * GRAPH_NODES;
 pub const SUBSTEPS: usize = 10_000;
 pub const SERIES_ORDER: usize = 40;
 pub const SERIES_TERMS: usize = 7_000;
+/// Terms of a polynomial whose monomials are listed, and of the series that it is pruned from.
+pub const LISTED_TERMS: usize = 60_000;
 /// Coefficients held at once while series run through a graph.
 pub const SERIES_STORAGE: usize = 100_000_000;
 /// Trained weights or coefficients. The normal equations hold their square.

@@ -149,7 +149,7 @@ fn solve_with_progress(model: &Model, mut options: SolveOptions) -> Result<Solut
     let style = ProgressStyle::with_template(BAR_TEMPLATE).unwrap_or(ProgressStyle::default_bar());
     let bar = ProgressBar::new(100).with_style(style.progress_chars("=> "));
     bar.enable_steady_tick(REDRAW_INTERVAL);
-    let tolerance = options.tolerance_for(model.state_count);
+    let tolerance = options.tolerance_for(model);
     let shown = bar.clone();
     options.progress = Some(Arc::new(move |round| show_round(&shown, round, tolerance)));
     let solution = crate::solve::solve(model, &options);

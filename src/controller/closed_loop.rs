@@ -1,9 +1,10 @@
 //! The plant under its controller, a block of orbits at a time.
 
-use super::law::Rows;
-use super::{Law, Transform, Workspace};
+use super::feedback::Feedback;
+use super::rows::Rows;
+use super::{Law, Transform};
 use crate::design::rows;
-use crate::kernel::{Lanes, with_widest_vectors};
+use crate::kernel::{Lanes, Points, with_widest_vectors};
 use crate::plant::Dynamics;
 
 #[derive(Clone, Copy)]
@@ -18,14 +19,16 @@ pub struct ClosedLoop<'a> {
 /// A block of orbits, at one step.
 pub struct Orbits<'a> {
     system: ClosedLoop<'a>,
-    workspace: Workspace,
+    feedback: Feedback<'a>,
     /// From a mismatch in z to the residual.
-    weights: Rows,
-    /// The state, then the input that the controller gives there.
+    residual_weights: Rows,
+    /// The plant's variables: the state, the input that the controller gives there, and the live values.
     pub point: Vec<Lanes>,
+    /// What the controller sees: the state, and the live values.
+    arguments: Vec<Lanes>,
     pub z: Vec<Lanes>,
+    previous_z: Vec<Lanes>,
     mismatch: Vec<Lanes>,
-    next: Vec<Lanes>,
 }
 
 /// One orbit. Each step has the state, the input and z.
@@ -33,32 +36,32 @@ pub type Run = Vec<[Vec<f64>; 3]>;
 
 impl<'a> ClosedLoop<'a> {
     pub fn orbits(self) -> Orbits<'a> {
-        let states = vec![Lanes::ZERO; self.law.x0.len()];
+        let law = self.law;
+        let arguments = law.states() + law.live().len();
         Orbits {
             system: self,
-            workspace: Workspace::new(self.transform),
-            weights: rows(&(&self.law.to_scaled / self.law.margin())),
-            point: vec![Lanes::ZERO; states.len() + self.law.u0.len()],
-            z: states.clone(),
-            mismatch: states.clone(),
-            next: states,
+            feedback: Feedback::new(law, self.transform),
+            residual_weights: rows(&(&law.to_scaled / law.margin())),
+            point: vec![Lanes::ZERO; arguments + law.inputs()],
+            arguments: vec![Lanes::ZERO; arguments],
+            z: vec![Lanes::ZERO; law.states()],
+            previous_z: vec![Lanes::ZERO; law.states()],
+            mismatch: vec![Lanes::ZERO; law.states()],
         }
     }
 
     /// The steps of one orbit from `start`, for as long as they are finite.
     pub fn follow(self, start: &[f64]) -> impl Iterator<Item = [Vec<f64>; 3]> + use<'a> {
-        let (mut orbits, n, mut started) = (self.orbits(), start.len(), false);
-        orbits.start(crate::kernel::Points::from_rows(n, [start]).block(0));
-        std::iter::from_fn(move || {
-            if std::mem::replace(&mut started, true) {
+        let mut orbits = self.orbits();
+        orbits.start(Points::from_rows(start.len(), [start]).block(0));
+        let first_lane = |block: &[Lanes]| block.iter().map(|it| it.0[0]).collect::<Vec<f64>>();
+        (0..).map_while(move |step: usize| {
+            if step > 0 {
                 orbits.advance();
             }
-            let step = [&orbits.point[..n], &orbits.point[n..], &orbits.z]
-                .map(|part| part.iter().map(|lanes| lanes.0[0]).collect::<Vec<_>>());
-            step.iter()
-                .flatten()
-                .all(|value| value.is_finite())
-                .then_some(step)
+            let sample = [orbits.state(), orbits.input(), &orbits.z].map(first_lane);
+            let is_finite = sample.iter().flatten().all(|value| value.is_finite());
+            is_finite.then_some(sample)
         })
     }
 
@@ -68,56 +71,55 @@ impl<'a> ClosedLoop<'a> {
 }
 
 impl Orbits<'_> {
-    pub fn start(&mut self, x: &[Lanes]) {
-        self.point[..x.len()].copy_from_slice(x);
+    /// `arguments` are the states and then the live values.
+    pub fn start(&mut self, arguments: &[Lanes]) {
+        let law = self.system.law;
+        self.arguments.copy_from_slice(arguments);
+        self.point[law.states() + law.inputs()..].copy_from_slice(&arguments[law.states()..]);
         self.control();
+    }
+
+    /// The states and then the live values.
+    pub fn arguments(&self) -> &[Lanes] {
+        &self.arguments
     }
 
     pub fn state(&self) -> &[Lanes] {
         &self.point[..self.z.len()]
     }
 
+    pub fn input(&self) -> &[Lanes] {
+        &self.point[self.z.len()..][..self.system.law.inputs()]
+    }
+
     fn control(&mut self) {
-        let ClosedLoop {
-            law,
-            transform,
-            clips,
-            ..
-        } = self.system;
-        let (x, u) = self.point.split_at_mut(self.z.len());
-        transform.apply(x, &mut self.z, &mut self.workspace);
-        with_widest_vectors(
-            #[inline(always)]
-            || {
-                for (input, u) in u.iter_mut().enumerate() {
-                    let [low, high] = if clips {
-                        law.limits[input]
-                    } else {
-                        [f64::NEG_INFINITY, f64::INFINITY]
-                    };
-                    let wanted = Lanes::splat(law.u0[input])
-                        - Lanes::ZERO.plus_weighted(&law.c[input], &self.z);
-                    *u = wanted.map(|value| value.clamp(low, high));
-                }
-            },
-        );
+        let law = self.system.law;
+        let (x, rest) = self.point.split_at_mut(law.states());
+        let u = &mut rest[..law.inputs()];
+        x.copy_from_slice(&self.arguments[..law.states()]);
+        self.feedback.evaluate(&self.arguments, &mut self.z, u);
+        if self.system.clips {
+            for (u, &[low, high]) in u.iter_mut().zip(&law.limits) {
+                *u = u.map(|value| value.clamp(low, high));
+            }
+        }
     }
 
     /// Takes one step, and returns the residual of the point that it leaves. It is infinite where it is not finite.
     pub fn advance(&mut self) -> Lanes {
-        self.system.dynamics.step(&self.point, &mut self.next);
-        self.point[..self.next.len()].copy_from_slice(&self.next);
-        std::mem::swap(&mut self.z, &mut self.next);
+        let next_state = &mut self.arguments[..self.z.len()];
+        self.system.dynamics.step(&self.point, next_state);
+        std::mem::swap(&mut self.z, &mut self.previous_z);
         self.control();
         with_widest_vectors(
             #[inline(always)]
             || {
                 for (state, row) in self.system.law.a.iter().enumerate() {
-                    self.mismatch[state] =
-                        self.z[state] - Lanes::ZERO.plus_weighted(row, &self.next);
+                    let designed = Lanes::ZERO.plus_weighted(row, &self.previous_z);
+                    self.mismatch[state] = self.z[state] - designed;
                 }
                 let mut residual = Lanes::ZERO;
-                for row in &self.weights {
+                for row in &self.residual_weights {
                     residual = residual.widen(Lanes::ZERO.plus_weighted(row, &self.mismatch));
                 }
                 residual
@@ -125,7 +127,7 @@ impl Orbits<'_> {
         )
     }
 
-    /// How many half-widths each orbit is from the equilibrium, in its furthest state.
+    /// How many half-widths each orbit is from its equilibrium, in its furthest state.
     pub fn distance(&self) -> Lanes {
         let law = self.system.law;
         with_widest_vectors(
@@ -133,7 +135,12 @@ impl Orbits<'_> {
             || {
                 let mut distance = Lanes::ZERO;
                 for (state, &x) in self.state().iter().enumerate() {
-                    distance = distance.widen((x - law.x0[state]) * (1.0 / law.half_widths[state]));
+                    // With set points the equilibrium moves, and z is the deviation from it.
+                    let deviation = match law.tracking {
+                        Some(_) => self.z[state],
+                        None => x - law.x0[state],
+                    };
+                    distance = distance.widen(deviation * (1.0 / law.half_widths[state]));
                 }
                 distance
             },

@@ -1,22 +1,29 @@
-//! Everything about a controller but T: where it holds the plant, its design, and its limits.
+//! Everything about a controller but its fitted map: where it holds the plant, its design, and its limits.
 
 use nalgebra::DMatrix;
 
-use super::{Region, Transform};
+use super::error::ControllerError;
+use super::rows::{Rows, dot, matrix, scale_columns};
+use super::starts::{Region, half_widths};
+use super::{Readout, Tracking, Transform};
 use crate::design::{C64, Design, eigenvalues, rows, spectral_radius};
-use crate::error::{Result, fault};
+use crate::error::Result;
+use crate::lang::Model;
 use crate::limits;
 use crate::plant::OperatingPoint;
 
-pub type Rows = Vec<Vec<f64>>;
+/// 2 to this power is past [`limits::ORBIT_STEPS`].
+const MOST_SQUARINGS: usize = 19;
 
 #[derive(Debug, Clone)]
 pub struct Law {
+    /// The nominal equilibrium.
     pub x0: Vec<f64>,
     pub u0: Vec<f64>,
     /// The box that was asked for.
     pub region: Region,
     pub limits: Vec<[f64; 2]>,
+    /// The design: z⁺ = A·z, and u - u0 = -c·z and z = dT·(x - x0) to first order.
     pub a: Rows,
     pub c: Rows,
     pub dt: Rows,
@@ -25,112 +32,184 @@ pub struct Law {
     /// From z to deviations in half-widths, to first order, and back.
     pub to_scaled: DMatrix<f64>,
     pub from_scaled: DMatrix<f64>,
+    pub readout: Readout,
+    /// `None` in the paper's form.
+    pub tracking: Option<Tracking>,
 }
 
-pub fn matrix(rows: &[Vec<f64>]) -> DMatrix<f64> {
-    DMatrix::from_row_slice(rows.len(), rows.first().map_or(0, Vec::len), &rows.concat())
+/// What a law in the paper's form is made from. The shapes must agree.
+pub struct Regulator {
+    pub x0: Vec<f64>,
+    pub u0: Vec<f64>,
+    pub region: Region,
+    pub limits: Vec<[f64; 2]>,
+    pub a: Rows,
+    pub c: Rows,
+    pub dt: Rows,
 }
 
 impl Law {
-    pub fn from_design(point: &OperatingPoint, design: &Design, region: Region) -> Result<Self> {
-        let matrices = [&design.a, &design.c, &design.dt].map(rows);
-        let law = Self::new(
-            [point.x.clone(), point.u.clone()],
-            [region, point.limits()],
-            matrices,
-        )?;
-        Ok(Self {
-            poles: design.closed_loop.clone(),
-            ..law
-        })
-    }
-
-    /// The shapes must already agree.
-    pub fn new(
-        [x0, u0]: [Vec<f64>; 2],
-        [region, limits]: [Region; 2],
-        [a, c, dt]: [Rows; 3],
-    ) -> Result<Self> {
-        let half_widths: Vec<f64> = region
-            .iter()
-            .map(|[low, high]| (high - low) / 2.0)
-            .collect();
-        let from_scaled =
-            matrix(&dt).map_with_location(|_, column, entry| entry * half_widths[column]);
+    pub fn new(regulator: Regulator) -> Result<Self> {
+        let half_widths = half_widths(&regulator.region);
+        let from_scaled = scale_columns(&matrix(&regulator.dt), &half_widths);
         let to_scaled = from_scaled
             .clone()
             .lu()
             .try_inverse()
-            .filter(|inverse| inverse.iter().all(|entry| entry.is_finite()));
-        let to_scaled = to_scaled.ok_or_else(|| fault!(Design, "dT is not invertible"))?;
-        let poles = eigenvalues(&matrix(&a))?;
+            .filter(|inverse| inverse.iter().all(|entry| entry.is_finite()))
+            .ok_or(ControllerError::SingularTransform)?;
         Ok(Self {
-            x0,
-            u0,
-            region,
-            limits,
-            a,
-            c,
-            dt,
-            poles,
+            poles: eigenvalues(&matrix(&regulator.a))?,
+            readout: Readout::identity(&regulator.c),
+            x0: regulator.x0,
+            u0: regulator.u0,
+            region: regulator.region,
+            limits: regulator.limits,
+            a: regulator.a,
+            c: regulator.c,
+            dt: regulator.dt,
             half_widths,
             to_scaled,
             from_scaled,
+            tracking: None,
         })
     }
 
-    /// u0 - c·z, clipped to the limits.
-    pub fn input(&self, z: &[f64]) -> Vec<f64> {
-        let feedback = |gains: &[f64]| gains.iter().zip(z).map(|(gain, z)| gain * z).sum::<f64>();
-        (0..self.u0.len())
-            .map(|at| {
-                (self.u0[at] - feedback(&self.c[at])).clamp(self.limits[at][0], self.limits[at][1])
-            })
-            .collect()
+    pub fn from_design(
+        model: &Model,
+        point: &OperatingPoint,
+        design: &Design,
+        region: Region,
+    ) -> Result<Self> {
+        let mut law = Self::new(Regulator {
+            x0: point.x.clone(),
+            u0: point.u.clone(),
+            region,
+            limits: point.limits(),
+            a: rows(&design.a),
+            c: rows(&design.c),
+            dt: rows(&design.dt),
+        })?;
+        // Repeated poles are known better from the design than from the eigenvalues of A.
+        law.poles = design.closed_loop.clone();
+        if let Some(tracking) = Tracking::at(model, point)? {
+            law.readout = Readout::for_tracking(&law, &tracking)?;
+            law.tracking = Some(tracking);
+        }
+        Ok(law)
     }
 
-    /// 1 - ρ.
+    pub fn states(&self) -> usize {
+        self.x0.len()
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.u0.len()
+    }
+
+    /// The nominal live values.
+    pub fn live(&self) -> &[f64] {
+        self.tracking.as_ref().map_or(&[], |it| &it.data.live)
+    }
+
+    pub fn live_ranges(&self) -> &[[f64; 2]] {
+        self.tracking.as_ref().map_or(&[], |it| &it.data.live_box)
+    }
+
+    /// The nominal argument of the fitted map: the state, then the live values.
+    pub fn center(&self) -> Vec<f64> {
+        [&self.x0, self.live()].concat()
+    }
+
+    /// Where the fitted map must hold: the box, then the live ranges.
+    pub fn domain(&self) -> Region {
+        [&self.region, self.live_ranges()].concat()
+    }
+
+    /// The input for outputs `w` of the fitted map, clipped to the limits.
+    pub fn input(&self, w: &[f64]) -> Vec<f64> {
+        let input = |index: usize| {
+            let [low, high] = self.limits[index];
+            (self.u0[index] - dot(&self.readout.feedback[index], w)).clamp(low, high)
+        };
+        (0..self.inputs()).map(input).collect()
+    }
+
+    /// 1 - ρ, where ρ is the spectral radius of A.
     pub fn margin(&self) -> f64 {
         1.0 - spectral_radius(&self.poles)
     }
 
-    /// A and c for deviations in half-widths.
-    pub fn scaled(&self) -> (DMatrix<f64>, DMatrix<f64>) {
-        (
-            &self.to_scaled * matrix(&self.a) * &self.from_scaled,
-            matrix(&self.c) * &self.from_scaled,
-        )
+    /// A, for deviations in half-widths.
+    pub fn scaled_a(&self) -> DMatrix<f64> {
+        &self.to_scaled * matrix(&self.a) * &self.from_scaled
     }
 
-    /// After about this many steps, the linear loop has taken the whole box to within `share` of its half-widths.
-    pub fn horizon(&self, share: f64) -> Result<usize> {
-        let mut powers = vec![self.scaled().0];
-        let is_small = |power: &DMatrix<f64>| power.row_iter().all(|row| row.lp_norm(1) < share);
-        while let Some(last) = powers
-            .last()
-            .filter(|last| !is_small(last) && powers.len() < 20)
-        {
-            powers.push(last * last);
+    // SHIM
+    pub fn scaled(&self) -> (DMatrix<f64>, DMatrix<f64>) {
+        (self.scaled_a(), matrix(&self.c) * &self.from_scaled)
+    }
+
+    /// One step of the linear loop on the states and the live values, all in half-widths. Live values stay as they are.
+    pub fn scaled_step(&self) -> DMatrix<f64> {
+        let a = self.scaled_a();
+        let Some(tracking) = &self.tracking else {
+            return a;
+        };
+        let n = self.states();
+        let live = self.live().len();
+        let toward_trim = (DMatrix::identity(n, n) - &a) * tracking.scaled_trim(&self.half_widths);
+        let mut step = DMatrix::identity(n + live, n + live);
+        step.view_mut((0, 0), (n, n)).copy_from(&a);
+        step.view_mut((0, n), (n, live)).copy_from(&toward_trim);
+        step
+    }
+
+    /// After about this many steps, the linear loop has taken the whole box to within `fraction` of its half-widths.
+    pub fn horizon(&self, fraction: f64) -> Result<usize> {
+        let is_small = |power: &DMatrix<f64>| power.row_iter().all(|row| row.lp_norm(1) < fraction);
+        // A, A², A⁴, …, from which a binary search builds the highest power that is not yet small.
+        let mut squares = vec![self.scaled_a()];
+        for last in 0..MOST_SQUARINGS {
+            if is_small(&squares[last]) {
+                break;
+            }
+            squares.push(&squares[last] * &squares[last]);
         }
-        let (mut steps, mut reached) = (1, DMatrix::identity(self.x0.len(), self.x0.len()));
-        for (bit, power) in powers.iter().enumerate().rev() {
-            if !is_small(&(&reached * power)) {
-                (steps, reached) = (steps + (1 << bit), reached * power);
+        let mut steps = 1;
+        let mut power = DMatrix::identity(self.states(), self.states());
+        for (bit, square) in squares.iter().enumerate().rev() {
+            let higher = &power * square;
+            if !is_small(&higher) {
+                steps += 1 << bit;
+                power = higher;
             }
         }
         if steps > limits::ORBIT_STEPS {
-            return Err(fault!(
-                Limit,
-                "the closed loop needs more than the limit of {} steps to settle",
-                limits::ORBIT_STEPS
-            )
-            .advise("choose faster poles, or a longer sample period"));
+            return Err(ControllerError::TooSlow.into());
         }
         Ok(steps)
     }
 
-    /// The linear controller with the same poles: T(x) = dT·(x - x0).
+    /// From the units that the map is fitted in, where each output is about 1 in size, to those that it is stored in.
+    pub fn fitted_to_stored(&self) -> DMatrix<f64> {
+        match self.tracking {
+            Some(_) => DMatrix::identity(self.states(), self.states()),
+            None => self.from_scaled.clone(),
+        }
+    }
+
+    /// The linear part of the map, in the units that it is fitted in.
+    pub fn linear_fit(&self) -> Transform {
+        let jacobian = match &self.tracking {
+            Some(tracking) => self.readout.linear_map(self, tracking),
+            None => DMatrix::identity(self.states(), self.states()),
+        };
+        Transform::linear(&self.center(), &half_widths(&self.domain()), &jacobian)
+    }
+
+    /// The map of the linear controller with the same poles. In the paper's form, T(x) = dT·(x - x0).
     pub fn linear_transform(&self) -> Transform {
-        Transform::identity(&self.x0, &self.half_widths, 1).mapped(&self.from_scaled)
+        self.linear_fit().mapped(&self.fitted_to_stored())
     }
 }

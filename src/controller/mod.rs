@@ -1,32 +1,47 @@
-//! The result of a solve: T, its file, closed-loop runs, and the measurements that vouch for it.
+//! The result of a solve: the control law, its file, closed-loop runs, and the measurements that vouch for it.
 //!
 //! It knows nothing of how T was found.
 
+mod activation;
 mod closed_loop;
+mod error;
+mod feedback;
 mod file;
 mod graph;
 mod law;
+mod readout;
+mod record;
 mod residual;
+mod rows;
+mod sparse;
 mod starts;
+#[cfg(test)]
+mod tests;
+mod tracking;
 mod transform;
 
+pub use activation::Activation;
 pub use closed_loop::{ClosedLoop, Run};
+use error::ControllerError;
+pub use feedback::Feedback;
 pub use graph::OUTSIDE;
-pub use law::{Law, Rows, matrix};
-pub use residual::{Measurement, Peak};
-use serde::{Deserialize, Serialize};
-pub use starts::{grid, scatter, shrink};
-pub use transform::{Activation, Layer, Transform, Workspace};
+pub use law::Law;
+pub use readout::Readout;
+pub use record::{Record, Round};
+pub use residual::{Effort, Measurement, Peak};
+pub use rows::{Rows, matrix};
+pub use sparse::{Entry, Sparsity, sum_of_products};
+pub use starts::{Region, grid, half_widths, scatter, shrink};
+pub use tracking::Tracking;
+pub use transform::{Layer, Transform, Workspace};
 
-use crate::error::{Result, fault};
-use crate::kernel::Points;
+
+use crate::error::Result;
+use crate::kernel::{Lanes, Points};
 use crate::lang::Model;
 use crate::wording;
 
-/// A low and a high end for each state.
-pub type Region = Vec<[f64; 2]>;
-
-/// A controller u = u0 - c·T(x), with the model that it was made for.
+/// A control law under which the closed loop is linear in z = T(x), with the model that it was made for.
 #[derive(Debug, Clone)]
 pub struct Controller {
     pub(crate) model: Model,
@@ -35,33 +50,10 @@ pub struct Controller {
     pub(crate) record: Record,
 }
 
-/// How the controller was made, and what was shown of it.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Record {
-    pub method: String,
-    pub black_box: bool,
-    pub converged: bool,
-    pub tolerance: f64,
-    /// Where the tolerance holds.
-    #[serde(rename = "box")]
-    pub region: Option<Region>,
-    pub residual: Option<f64>,
-    pub full_residual: Option<f64>,
-    pub linear_residual: Option<f64>,
-    pub envelope: Region,
-    pub history: Vec<Round>,
-}
-
-/// The state of training after one round.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Round {
-    /// The optimizer's steps so far.
-    pub iterations: usize,
-    /// The share of the box that is being trained on, from 0 to 1.
-    pub share: f64,
-    /// The residual on unseen points of that share, if it is finite.
-    pub residual: Option<f64>,
+/// The law at one point. The input is not yet clipped.
+struct Evaluation {
+    z: Vec<f64>,
+    u: Vec<f64>,
 }
 
 impl Controller {
@@ -70,37 +62,90 @@ impl Controller {
         &self.model
     }
 
-    /// z = T(x).
+    /// The nominal value of each of [`Model::live_values`].
+    pub fn nominal_live(&self) -> &[f64] {
+        self.law.live()
+    }
+
+    /// z = T(x), at the nominal live values.
     pub fn transform(&self, x: &[f64]) -> Result<Vec<f64>> {
-        if x.len() != self.law.x0.len() {
-            return Err(fault!(
-                Data,
-                "the plant has {}, but the point has {}",
-                wording::count(self.law.x0.len(), "state"),
-                x.len()
-            ));
-        }
-        Ok(self
-            .transform
-            .apply_all(&Points::from_rows(x.len(), [x]))
-            .point(0))
+        self.transform_at(x, self.law.live())
+    }
+
+    /// z = T(x, live). A live value that is out of its range is clamped.
+    pub fn transform_at(&self, x: &[f64], live: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.evaluate_point(x, live)?.z)
     }
 
     /// The inputs at state `x`, clipped to their limits. It is an error if T(x) is not finite.
     pub fn control(&self, x: &[f64]) -> Result<Vec<f64>> {
-        let z = self.transform(x)?;
-        if !z.iter().all(|value| value.is_finite()) {
-            return Err(fault!(
-                Data,
-                "T is not finite at {}",
-                wording::point(self.model.states(), x)
-            ));
+        self.control_at(x, self.law.live())
+    }
+
+    /// Like [`control`](Self::control), for these live values. One that is out of its range is clamped.
+    pub fn control_at(&self, x: &[f64], live: &[f64]) -> Result<Vec<f64>> {
+        let Evaluation { z, u } = self.evaluate_point(x, live)?;
+        if z.iter().chain(live).any(|it| !it.is_finite()) || u.iter().any(|it| it.is_nan()) {
+            let names = [self.model.states(), self.model.live_values()].concat();
+            let point = wording::point(&names, &[x, live].concat());
+            return Err(ControllerError::NotFinite { point }.into());
         }
-        Ok(self.law.input(&z))
+        Ok(clamp_each(&u, &self.law.limits))
+    }
+
+    fn evaluate_point(&self, x: &[f64], live: &[f64]) -> Result<Evaluation> {
+        let law = &self.law;
+        check_length(x, law.states(), "state")?;
+        check_length(live, law.live().len(), "live value")?;
+        let live = clamp_each(live, law.live_ranges());
+        let arguments: Vec<Lanes> = x.iter().chain(&live).copied().map(Lanes::splat).collect();
+        let mut z = vec![Lanes::ZERO; law.states()];
+        let mut u = vec![Lanes::ZERO; law.inputs()];
+        Feedback::new(law, &self.transform).evaluate(&arguments, &mut z, &mut u);
+        Ok(Evaluation {
+            z: z.iter().map(|lanes| lanes.0[0]).collect(),
+            u: u.iter().map(|lanes| lanes.0[0]).collect(),
+        })
+    }
+
+    /// z at each of many states, at the nominal live values.
+    pub(crate) fn transform_all(&self, states: &Points) -> Points {
+        let law = &self.law;
+        let live: Vec<Lanes> = law.live().iter().copied().map(Lanes::splat).collect();
+        let mut feedback = Feedback::new(law, &self.transform);
+        let mut results = Points::blank(law.states(), states.len());
+        let mut u = vec![Lanes::ZERO; law.inputs()];
+        for (block, z) in results.lanes_mut().chunks_mut(law.states()).enumerate() {
+            feedback.evaluate(&[states.block(block), &live].concat(), z, &mut u);
+        }
+        results
     }
 
     /// The box on which the tolerance holds, or else the one that was asked for.
     pub(crate) fn region(&self) -> &Region {
         self.record.region.as_ref().unwrap_or(&self.law.region)
     }
+
+    /// The live values for which the tolerance holds, or else those that were asked for.
+    pub(crate) fn live_region(&self) -> &[[f64; 2]] {
+        let validated = self.record.live_region.as_deref();
+        validated.unwrap_or(self.law.live_ranges())
+    }
+}
+
+fn clamp_each(values: &[f64], ranges: &[[f64; 2]]) -> Vec<f64> {
+    let pairs = values.iter().zip(ranges);
+    pairs
+        .map(|(it, &[low, high])| it.clamp(low, high))
+        .collect()
+}
+
+fn check_length(values: &[f64], expected: usize, noun: &str) -> Result<(), ControllerError> {
+    if values.len() == expected {
+        return Ok(());
+    }
+    Err(ControllerError::WrongLength {
+        expected: wording::count(expected, noun),
+        given: values.len(),
+    })
 }

@@ -1,54 +1,59 @@
-//! Points of a box, to train on, to measure on, or to start from.
+//! Boxes, and points in them to train on, to measure on, or to start from.
+
+use std::f64::consts::PI;
 
 use fastrand::Rng;
 
-use super::Region;
 use crate::kernel::Points;
 
-/// The box scaled toward `center` by one factor.
-pub fn shrink(region: &[[f64; 2]], center: &[f64], share: f64) -> Region {
-    let end = |end: f64, center: f64| {
-        if share == 1.0 {
-            end
-        } else {
-            center + share * (end - center)
-        }
-    };
+/// A low and a high end for each variable.
+pub type Region = Vec<[f64; 2]>;
+
+/// A scattered coordinate is drawn from a range that overshoots each face by this fraction, and is then clamped.
+const OVERSHOOT: f64 = 0.1;
+
+pub fn half_widths(region: &[[f64; 2]]) -> Vec<f64> {
     region
         .iter()
-        .zip(center)
-        .map(|(ends, &center)| ends.map(|it| end(it, center)))
+        .map(|[low, high]| (high - low) / 2.0)
         .collect()
 }
 
-fn along([low, high]: [f64; 2], share: f64) -> f64 {
-    if share >= 1.0 {
+/// The box scaled toward `center` by one factor.
+pub fn shrink(region: &[[f64; 2]], center: &[f64], scale: f64) -> Region {
+    if scale == 1.0 {
+        // Arithmetic could move the ends by a rounding.
+        return region.to_vec();
+    }
+    let ranges = region.iter().zip(center);
+    ranges
+        .map(|(ends, center)| ends.map(|end| center + scale * (end - center)))
+        .collect()
+}
+
+fn interpolate([low, high]: [f64; 2], fraction: f64) -> f64 {
+    if fraction >= 1.0 {
         high
     } else {
-        low + share * (high - low)
+        low + fraction * (high - low)
     }
 }
 
 /// Every corner if there are at most `most`, or else that many at random.
 fn corners(region: &[[f64; 2]], most: usize, random: &mut Rng) -> Points {
-    let all = 1usize
-        .checked_shl(region.len() as u32)
-        .filter(|&all| all <= most);
     let mut points = Points::new(region.len());
-    for corner in 0..all.unwrap_or(most) {
-        let side = |axis: usize| {
-            if all.is_some() {
-                corner >> axis & 1
-            } else {
-                random.usize(..2)
+    match 1usize.checked_shl(region.len() as u32) {
+        Some(all) if all <= most => {
+            for corner in 0..all {
+                let axes = region.iter().enumerate();
+                points.push(axes.map(|(axis, ends)| ends[(corner >> axis) & 1]));
             }
-        };
-        points.push(
-            (0..region.len())
-                .map(side)
-                .zip(region)
-                .map(|(side, ends)| ends[side]),
-        );
+        }
+        _ => {
+            for _ in 0..most {
+                points.push(region.iter().map(|ends| ends[random.usize(..2)]));
+            }
+        }
     }
     points
 }
@@ -57,26 +62,23 @@ fn corners(region: &[[f64; 2]], most: usize, random: &mut Rng) -> Points {
 pub fn scatter(region: &[[f64; 2]], count: usize, random: &mut Rng) -> Points {
     let mut points = corners(region, count / 4, random);
     while points.len() < count {
-        let mut coordinate = |&ends: &[f64; 2]| {
-            let turn = (1.2 * random.f64() - 0.1).clamp(0.0, 1.0);
-            along(ends, 0.5 - 0.5 * (std::f64::consts::PI * turn).cos())
-        };
-        points.push(region.iter().map(&mut coordinate));
+        points.push(region.iter().map(|&ends| {
+            let uniform = (1.0 + 2.0 * OVERSHOOT) * random.f64() - OVERSHOOT;
+            // The density of Chebyshev's nodes.
+            interpolate(ends, 0.5 - 0.5 * (PI * uniform.clamp(0.0, 1.0)).cos())
+        }));
     }
     points
 }
 
-/// `side` evenly spaced values of each state, ends included.
+/// `side` evenly spaced values of each variable, ends included. The first variable runs fastest.
 pub fn grid(region: &[[f64; 2]], side: usize) -> Points {
     let mut points = Points::new(region.len());
     for index in 0..side.pow(region.len() as u32) {
-        let share = |axis: usize| (index / side.pow(axis as u32) % side) as f64 / (side - 1) as f64;
-        points.push(
-            region
-                .iter()
-                .enumerate()
-                .map(|(axis, &ends)| along(ends, share(axis))),
-        );
+        points.push(region.iter().enumerate().map(|(axis, &ends)| {
+            let place = index / side.pow(axis as u32) % side;
+            interpolate(ends, place as f64 / (side - 1) as f64)
+        }));
     }
     points
 }

@@ -2,7 +2,12 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+/// After the limit or an interrupt, a simulator gets this long to answer for the last measurements.
+const GRACE: Duration = Duration::from_millis(1200);
+const WATCH_EVERY: Duration = Duration::from_millis(20);
 
 pub struct Clock {
     start: Instant,
@@ -23,9 +28,20 @@ impl Clock {
         self.start.elapsed().as_secs_f64()
     }
 
-    /// Whether this share of the time has gone.
-    pub fn is_past(&self, share: f64) -> bool {
-        self.seconds() >= share * self.limit
+    pub fn limit(&self) -> f64 {
+        self.limit
+    }
+
+    pub fn seconds_left(&self) -> f64 {
+        if self.is_interrupted() {
+            return 0.0;
+        }
+        (self.limit - self.seconds()).max(0.0)
+    }
+
+    /// Whether this fraction of the time has gone.
+    pub fn is_past(&self, fraction: f64) -> bool {
+        self.seconds() >= fraction * self.limit
     }
 
     pub fn is_interrupted(&self) -> bool {
@@ -34,5 +50,51 @@ impl Clock {
 
     pub fn is_over(&self) -> bool {
         self.is_interrupted() || self.is_past(1.0)
+    }
+}
+
+/// Ends the wait for a slow simulator soon after the clock is over. The solver looks at the clock only between
+/// measurements, and through such a simulator one of those can take minutes.
+#[derive(Default)]
+pub struct Watchdog {
+    has_fired: Arc<AtomicBool>,
+    time_limit_holds: AtomicBool,
+}
+
+impl Watchdog {
+    /// It is set once the simulator is no longer to be waited for.
+    pub fn flag(&self) -> &Arc<AtomicBool> {
+        &self.has_fired
+    }
+
+    pub fn has_fired(&self) -> bool {
+        self.has_fired.load(Ordering::Relaxed)
+    }
+
+    /// Until this is called, only an interrupt counts.
+    pub fn enforce_time_limit(&self) {
+        self.time_limit_holds.store(true, Ordering::Relaxed);
+    }
+
+    /// Watches the clock for as long as `work` runs.
+    pub fn guard<T>(&self, clock: &Clock, work: impl FnOnce() -> T) -> T {
+        let (is_working, work_ended) = mpsc::channel::<()>();
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                let goes_on =
+                    |wait| work_ended.recv_timeout(wait) == Err(RecvTimeoutError::Timeout);
+                while !self.is_due(clock) && goes_on(WATCH_EVERY) {}
+                if goes_on(GRACE) {
+                    self.has_fired.store(true, Ordering::Relaxed);
+                }
+            });
+            // Dropping the sender, at the end or in a panic, ends the watching thread.
+            let _is_working = is_working;
+            work()
+        })
+    }
+
+    fn is_due(&self, clock: &Clock) -> bool {
+        clock.is_interrupted() || (self.time_limit_holds.load(Ordering::Relaxed) && clock.is_over())
     }
 }

@@ -3,110 +3,116 @@
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use super::Task;
 use crate::controller::{Peak, Transform, scatter};
-use crate::kernel::{LANES, Points};
+use crate::kernel::{LANES, Lanes, Points};
+use crate::solve::validation::Validator;
 
-/// `count` points of a share of the box, each with two later points of its orbit: one mostly early, one at any time.
-pub fn cloud(
-    task: &Task,
+/// Points are taken from an orbit until the slowest pole has brought it to this fraction of its size.
+const ORBIT_DECAY: f64 = 0.1;
+/// A point whose residual is above both this many times the lower quartile, and this value, is from a runaway orbit.
+const RUNAWAY_RATIO: f64 = 1e4;
+const RUNAWAY_RESIDUAL: f64 = 30.0;
+
+/// The two steps at which an orbit gives a point.
+struct SampleTimes {
+    mostly_early: usize,
+    uniform: usize,
+}
+
+/// `count` points of the box of this scale, each with two later points of its orbit.
+pub fn along_orbits(
+    validator: &Validator,
     transform: &Transform,
-    share: f64,
+    scale: f64,
     count: usize,
     random: &mut Rng,
 ) -> Vec<Vec<f64>> {
+    let law = validator.law;
     let starts = scatter(
-        &task.region(share),
+        &validator.region(scale),
         count.next_multiple_of(2 * LANES),
         random,
     );
-    let horizon = (0.1f64.ln() / (1.0 - task.law.margin()).ln())
-        .max(task.states() as f64)
-        .min(task.horizon as f64);
-    let times: Vec<[usize; 2]> = (0..starts.len())
-        .map(|_| [3, 1].map(|power| (random.f64().powi(power) * horizon) as usize))
+    let horizon = (ORBIT_DECAY.ln() / (1.0 - law.margin()).ln())
+        .max(law.states() as f64)
+        .min(validator.horizon as f64);
+    let times: Vec<SampleTimes> = (0..starts.len())
+        .map(|_| SampleTimes {
+            mostly_early: (random.f64().powi(3) * horizon) as usize,
+            uniform: (random.f64() * horizon) as usize,
+        })
         .collect();
-    let system = task.closed_loop(transform);
-    let later = times.par_chunks(LANES).enumerate().map_init(
-        || system.orbits(),
-        |orbits, (block, times)| {
-            let mut points = Vec::new();
-            orbits.start(starts.block(block));
-            for step in 0..=times.as_flattened().iter().copied().max().unwrap_or(0) {
-                orbits.advance();
-                let due = (0..LANES).filter(|&lane| times[lane].contains(&step));
-                points.extend(due.map(|lane| {
-                    orbits
-                        .state()
-                        .iter()
-                        .map(|lanes| lanes.0[lane])
-                        .collect::<Vec<f64>>()
-                }));
-            }
-            points
-        },
-    );
+    let system = validator.closed_loop(transform);
+    let later_points: Vec<Vec<Vec<f64>>> = (times.par_chunks(LANES).enumerate())
+        .map_init(
+            || system.orbits(),
+            |orbits, (block, times)| {
+                let last_step = times.iter().map(|it| it.mostly_early.max(it.uniform)).max();
+                let mut points = Vec::new();
+                orbits.start(starts.block(block));
+                for step in 0..=last_step.unwrap_or(0) {
+                    orbits.advance();
+                    for (lane, times) in times.iter().enumerate() {
+                        if step == times.mostly_early || step == times.uniform {
+                            points.push(in_lane(orbits.arguments(), lane));
+                        }
+                    }
+                }
+                points
+            },
+        )
+        .collect();
     starts
         .rows()
-        .chain(later.collect::<Vec<_>>().into_iter().flatten())
+        .chain(later_points.into_iter().flatten())
         .collect()
+}
+
+fn in_lane(block: &[Lanes], lane: usize) -> Vec<f64> {
+    block.iter().map(|lanes| lanes.0[lane]).collect()
 }
 
 /// The worst peak, and others with odds that grow as the square of the residual (Efraimidis and Spirakis, 2006).
 pub fn hardest(peaks: &[Peak], count: usize, random: &mut Rng) -> Vec<Vec<f64>> {
-    let finite = peaks
+    struct Draw<'a> {
+        key: f64,
+        peak: &'a Peak,
+    }
+    let finite = peaks.iter().filter(|peak| peak.residual.is_finite());
+    let mut draws = Vec::new();
+    for (rank, peak) in finite.enumerate() {
+        let key = match rank {
+            0 => 0.0,
+            _ => -(1.0 - random.f64()).ln() / peak.residual.powi(2),
+        };
+        draws.push(Draw { key, peak });
+    }
+    draws.sort_by(|a, b| a.key.total_cmp(&b.key));
+    draws
         .iter()
-        .filter(|peak| peak.residual.is_finite())
-        .enumerate();
-    let key = |rank: usize, peak: &Peak, random: &mut Rng| {
-        if rank == 0 {
-            0.0
-        } else {
-            -(1.0 - random.f64()).ln() / peak.residual.powi(2)
-        }
-    };
-    let mut drawn: Vec<(f64, &Peak)> = finite
-        .map(|(rank, peak)| (key(rank, peak, random), peak))
-        .collect();
-    drawn.sort_by(|a, b| a.0.total_cmp(&b.0));
-    drawn
-        .into_iter()
         .take(count)
-        .map(|(_, peak)| peak.point.clone())
+        .map(|draw| draw.peak.point.clone())
         .collect()
 }
 
 /// Those of `points` where the residual is finite.
-pub fn defined(task: &Task, transform: &Transform, points: &Points) -> Points {
-    let peaks = task.closed_loop(transform).measure(points, 1).peaks;
-    Points::from_rows(
-        task.states(),
-        peaks
-            .iter()
-            .filter(|peak| peak.residual.is_finite())
-            .map(|peak| &peak.start),
-    )
+pub fn defined(validator: &Validator, transform: &Transform, points: &Points) -> Points {
+    let peaks = validator.closed_loop(transform).measure(points, 1).peaks;
+    starts_within(points.width(), &peaks, f64::MAX)
 }
 
 /// Those of `points` where the plant is defined, and that no runaway orbit has left there.
-pub fn usable<'a>(
-    task: &Task,
-    transform: &Transform,
-    points: impl Iterator<Item = &'a Vec<f64>>,
-) -> Points {
-    let points = Points::from_rows(task.states(), points);
-    let peaks = task.closed_loop(transform).measure(&points, 1).peaks;
-    let typical = peaks
-        .iter()
-        .map(|peak| peak.residual)
-        .filter(|residual| residual.is_finite())
+pub fn usable(validator: &Validator, transform: &Transform, points: &Points) -> Points {
+    let peaks = validator.closed_loop(transform).measure(points, 1).peaks;
+    let residuals = peaks.iter().map(|peak| peak.residual);
+    let typical = residuals
+        .filter(|it| it.is_finite())
         .nth_back(peaks.len() / 4);
-    let most = typical.map_or(f64::MAX, |typical| (1e4 * typical).max(30.0));
-    Points::from_rows(
-        task.states(),
-        peaks
-            .iter()
-            .filter(|peak| peak.residual <= most)
-            .map(|peak| &peak.start),
-    )
+    let most = typical.map_or(f64::MAX, |it| (RUNAWAY_RATIO * it).max(RUNAWAY_RESIDUAL));
+    starts_within(points.width(), &peaks, most)
+}
+
+fn starts_within(width: usize, peaks: &[Peak], most_residual: f64) -> Points {
+    let within = peaks.iter().filter(|peak| peak.residual <= most_residual);
+    Points::from_rows(width, within.map(|peak| &peak.start))
 }

@@ -4,8 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use super::error::SolveError;
 use crate::controller::Round;
-use crate::error::{Result, fault};
+use crate::error::Result;
+use crate::lang::Model;
 use crate::limits;
 
 /// How T is found.
@@ -122,69 +124,75 @@ impl Method {
 }
 
 impl SolveOptions {
-    pub(crate) fn tolerance_for(&self, states: usize) -> f64 {
-        let default: f64 = match states {
-            ..=2 => 1e-6,
-            3..=6 => 1e-4,
+    /// The default loosens with the number of states and live values, and through a simulator.
+    pub(crate) fn tolerance_for(&self, model: &Model) -> f64 {
+        let default = match model.layout.states + model.layout.live {
+            ..=2 if self.simulator.is_none() => 1e-6,
+            ..=6 => 1e-4,
             _ => 5e-2,
         };
-        self.tolerance.unwrap_or(if self.simulator.is_some() {
-            default.max(1e-4)
-        } else {
-            default
-        })
+        self.tolerance.unwrap_or(default)
+    }
+
+    /// Whether the default method may do without a network, since nothing that was asked for is about one.
+    pub(crate) fn leaves_network_open(&self) -> bool {
+        self.method == Method::Piml && self.hidden.is_none() && self.optimizer.is_none()
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        let (is_network, is_series) = (self.method == Method::Piml, self.method == Method::Series);
+        self.check_ranges()?;
+        self.check_against_method()?;
+        Ok(())
+    }
+
+    fn check_ranges(&self) -> Result<(), SolveError> {
+        require(
+            self.tolerance.is_none_or(|it| it > 0.0 && it.is_finite()),
+            "--tol must be a positive number",
+        )?;
+        require(self.time_limit >= 0.0, "--time-limit cannot be negative")?;
+        require(self.order != Some(0), "--order must be 1 or more")?;
+        require(
+            self.threads
+                .is_none_or(|it| (1..=limits::THREADS).contains(&it)),
+            "--threads must be from 1 to 1024",
+        )?;
         let widths = self.hidden.as_deref();
-        let faults = [
-            (
-                self.tolerance
-                    .is_some_and(|it| !(it > 0.0 && it.is_finite())),
-                "--tol must be a positive number",
-            ),
-            (
-                self.time_limit.is_nan() || self.time_limit < 0.0,
-                "--time-limit cannot be negative",
-            ),
-            (self.order == Some(0), "--order must be 1 or more"),
-            (
-                self.threads
-                    .is_some_and(|it| !(1..=limits::THREADS).contains(&it)),
-                "--threads must be from 1 to 1024",
-            ),
-            (
-                widths.is_some_and(|it| it.is_empty() || it.contains(&0)),
-                "each width in --hidden must be 1 or more",
-            ),
-            (
-                !(2..=300).contains(&self.grid),
-                "the grid must have from 2 to 300 points a side",
-            ),
-            (
-                !is_network && widths.is_some(),
-                "--hidden is for `--method piml`",
-            ),
-            (
-                !is_network && self.recipe == Recipe::Paper,
+        require(
+            widths.is_none_or(|it| !it.is_empty() && !it.contains(&0)),
+            "each width in --hidden must be 1 or more",
+        )?;
+        require(
+            (2..=300).contains(&self.grid),
+            "the grid must have from 2 to 300 points a side",
+        )
+    }
+
+    fn check_against_method(&self) -> Result<(), SolveError> {
+        if self.method != Method::Piml {
+            require(self.hidden.is_none(), "--hidden is for `--method piml`")?;
+            require(
+                self.recipe != Recipe::Paper,
                 "--recipe paper is for `--method piml`",
-            ),
-            (
-                is_series && (self.optimizer.is_some() || self.whole_domain),
-                "a series is not trained, so it takes no --optimizer or --whole-domain",
-            ),
-        ];
-        if let Some((_, message)) = faults.into_iter().find(|(is_at_fault, _)| *is_at_fault) {
-            return Err(fault!(Options, "{message}"));
+            )?;
         }
-        if is_series && self.simulator.is_some() {
-            return Err(fault!(
-                Method,
-                "a power series needs the plant's equations, which a simulator does not give"
-            )
-            .advise("use `--method poly` for a polynomial through a black box"));
+        if self.method == Method::Series {
+            require(
+                self.optimizer.is_none() && !self.whole_domain,
+                "a series is not trained, so it takes no --optimizer or --whole-domain",
+            )?;
+            if self.simulator.is_some() {
+                return Err(SolveError::SeriesOfBlackBox);
+            }
         }
         Ok(())
+    }
+}
+
+fn require(holds: bool, complaint: &'static str) -> Result<(), SolveError> {
+    if holds {
+        Ok(())
+    } else {
+        Err(SolveError::BadOption(complaint))
     }
 }

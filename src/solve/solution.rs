@@ -1,16 +1,22 @@
-//! The final measurements, and what is said of a result that falls short.
+//! The final measurements, and the result of a solve.
 
 use fastrand::Rng;
 
-use super::task::Held;
-use super::{Journal, Method, Task};
-use crate::controller::{Controller, Measurement, Record, Transform, grid, scatter};
+use super::SolveOptions;
+use super::candidate::{Candidate, Cause};
+use super::history::History;
+use super::linear_design::LinearDesign;
+use super::shortfall::Shortfall;
+use super::validation::{ValidatedRegion, Validator, health_of};
+use crate::controller::{Controller, Measurement, Record, Region, grid, scatter};
 use crate::error::Result;
-use crate::kernel::{Batch, Tape, Vectors};
+use crate::kernel::{Batch, Points, Tape, Vectors};
 use crate::wording;
 
-/// The share of its width by which the envelope is widened on each side.
+/// The fraction of its width by which the envelope is widened on each side.
 const ENVELOPE_MARGIN: f64 = 0.02;
+/// The starts from which the linear controller's residual is estimated.
+const LINEAR_STARTS: usize = 512;
 
 /// A controller, and what was shown of it.
 #[derive(Debug, Clone)]
@@ -40,237 +46,145 @@ pub struct Solution {
     pub warnings: Vec<String>,
 }
 
-/// What a method gives.
-pub struct Found {
-    pub transform: Transform,
-    pub held: Option<Held>,
-    pub unknowns: usize,
-    /// Why it holds on less than the whole box, if it does.
-    pub cause: Cause,
-}
-
-pub enum Cause {
-    /// The plant has no value at this point of the box.
-    Undefined(Vec<f64>),
-    /// The box stopped growing at this share.
-    Singularity(f64),
-    TooSmall,
-    PaperRecipe,
-    Time,
-    Interrupted,
-}
-
-impl Found {
-    pub fn held(held: Held, unknowns: usize) -> Self {
-        Self {
-            transform: held.transform.clone(),
-            held: Some(held),
-            unknowns,
-            cause: Cause::TooSmall,
-        }
-    }
-
-    /// For a T that was made without regard to the tolerance.
-    pub fn measured(
-        task: &Task,
-        transform: Transform,
-        unknowns: usize,
-        cause: Cause,
+impl Solution {
+    pub(super) fn conclude(
+        candidate: Candidate,
+        linear: &LinearDesign,
+        validator: &Validator,
+        options: &SolveOptions,
+        history: History,
         random: &mut Rng,
-    ) -> Self {
-        let measurement = task.certify(&transform, 1.0, task.tolerance, random);
-        if measurement.residual() <= task.tolerance {
-            return Self::held(
-                Held {
-                    transform,
-                    share: 1.0,
-                    measurement,
-                },
-                unknowns,
-            );
-        }
-        Self {
-            held: task.largest_share(&transform, 0.0, random),
+    ) -> Result<Self> {
+        let Candidate {
             transform,
+            mut validated,
             unknowns,
             cause,
-        }
-    }
-
-    pub fn conclude(mut self, task: &Task, journal: Journal, random: &mut Rng) -> Result<Solution> {
-        let finite = |measurement: &Measurement| {
-            Some(measurement.residual()).filter(|residual| residual.is_finite())
+        } = candidate;
+        let tolerance = validator.tolerance;
+        let whole_box = match &validated {
+            Some(region) if region.scale == 1.0 => region.measurement.clone(),
+            _ => validator.validate(&transform, 1.0, tolerance, random),
         };
-        let whole = self
-            .held
-            .as_ref()
-            .filter(|held| held.share == 1.0)
-            .map(|held| held.measurement.clone());
-        let whole =
-            whole.unwrap_or_else(|| task.certify(&self.transform, 1.0, task.tolerance, random));
-        let converged = whole.residual() <= task.tolerance;
+        let full_residual = finite_residual(&whole_box);
+        let converged = whole_box.residual() <= tolerance;
         if converged {
-            self.held = Some(Held {
-                transform: self.transform.clone(),
-                share: 1.0,
-                measurement: whole.clone(),
+            validated = Some(ValidatedRegion {
+                transform: transform.clone(),
+                scale: 1.0,
+                measurement: whole_box,
             });
         }
-        let linear = task.glance(&task.law.linear_transform(), 1.0, 512, random);
-        task.health()?;
-        let widen = |&[low, high]: &[f64; 2]| {
-            [
-                low - ENVELOPE_MARGIN * (high - low),
-                high + ENVELOPE_MARGIN * (high - low),
-            ]
-        };
-        let held = self.held.as_ref();
-        let record = Record {
-            method: task.options.method.name().into(),
-            black_box: task.plant.equations().is_none(),
-            converged,
-            tolerance: task.tolerance,
-            region: held.map(|held| task.region(held.share)),
-            residual: held.map(|held| held.measurement.residual()),
-            full_residual: finite(&whole),
-            linear_residual: finite(&linear),
-            envelope: held.map_or_else(
-                || task.region(0.0),
-                |held| held.measurement.bounds.iter().map(widen).collect(),
-            ),
-            history: journal.history,
-        };
-        let mut warnings = [&task.point.warnings[..], &task.design.warnings].concat();
-        warnings.extend(
-            held.into_iter()
-                .flat_map(|held| clipping_warnings(task, &held.measurement)),
-        );
-        let on_the_whole = record
-            .history
-            .iter()
-            .filter(|round| round.share == 1.0)
-            .filter_map(|round| round.residual);
-        let nearest = on_the_whole
-            .reduce(f64::min)
-            .filter(|&residual| residual > task.tolerance && residual < 0.1);
-        let aside = nearest.map_or(String::new(), |it| {
-            format!(
-                ". On the whole box, training came to about {}",
-                wording::magnitude(it)
-            )
+        let linear_transform = linear.law.linear_transform();
+        let linear_loop = validator.estimate(&linear_transform, 1.0, LINEAR_STARTS, random);
+        health_of(&*validator.dynamics)?;
+
+        let mut warnings = linear.warnings();
+        if let Some(region) = &validated {
+            warnings.extend(clipping_warnings(linear, &region.measurement));
+        }
+        let shortfall = (!converged).then(|| Shortfall {
+            cause: cause.unwrap_or(Cause::TooSmall),
+            linear,
+            options,
+            tolerance,
+            order: transform.order,
+            best_on_whole_box: history.best_on_whole_box(),
         });
-        let cause = (!converged).then(|| self.explain(task) + &aside);
+        let states = linear.law.states();
+        let domain = validated.as_ref().map(|it| validator.region(it.scale));
+        let live_region = domain.as_ref().map(|domain| domain[states..].to_vec());
+        let record = Record {
+            method: options.method.name().into(),
+            black_box: linear.plant.equations().is_none(),
+            converged,
+            tolerance,
+            region: domain.map(|domain| domain[..states].to_vec()),
+            live_region: live_region.filter(|ranges| !ranges.is_empty()),
+            residual: validated.as_ref().map(|it| it.measurement.residual()),
+            full_residual,
+            linear_residual: finite_residual(&linear_loop),
+            envelope: envelope(validated.as_ref(), &linear.law.x0),
+            history: history.rounds,
+        };
         let controller = Controller {
-            model: task.plant.model.clone(),
-            law: task.law.clone(),
-            transform: self.transform,
+            model: linear.model().clone(),
+            law: linear.law.clone(),
+            transform,
             record,
         };
-        Ok(Solution {
+        Ok(Self {
             converged,
-            tolerance: task.tolerance,
+            tolerance,
             region: controller.record.region.clone(),
             residual: controller.record.residual,
             error: error_against_exact(&controller, random)?,
-            unknowns: self.unknowns,
-            iterations: journal.iterations,
-            seconds: task.clock.seconds(),
-            cause,
+            unknowns,
+            iterations: history.iterations,
+            cause: shortfall.map(|it| it.explain()),
+            seconds: validator.clock.seconds(),
             warnings,
             controller,
         })
     }
+}
 
-    fn explain(&self, task: &Task) -> String {
-        let (model, order) = (&task.plant.model, self.transform.order);
-        // Once a solve has failed, a milder resonance than `check` warns of is worth naming, unless the method is to blame.
-        let least_risk = if task.options.method == Method::Piml {
-            0.4
-        } else {
-            1.0
-        };
-        let resonance = &task.design.resonance_advice(least_risk);
-        match (&self.cause, task.options.method, resonance) {
-            (Cause::Interrupted, ..) => "it was interrupted".into(),
-            (Cause::Undefined(point), ..) => format!(
-                "a singularity: the plant is undefined in part of the box, from about {} on; shrink the box",
-                wording::point(model.states(), point)
-            ),
-            (Cause::Time, ..) => format!(
-                "the time limit of {} s; raise --time-limit or --tol, or shrink the box{}",
-                task.options.time_limit,
-                resonance.as_ref().map_or(String::new(), |advice| format!(". There is also a {advice}"))
-            ),
-            (Cause::PaperRecipe, ..) => {
-                "a network too small, and trained on a fixed grid only; the default recipe goes further".into()
-            }
-            (.., Some(advice)) => format!("a {advice}"),
-            _ if task.tolerance < 30.0 * task.point.noise / task.law.margin() => {
-                "the tolerance is near the noise of the plant's numbers; raise --tol".into()
-            }
-            (_, Method::Series, _) => format!(
-                "a series of order {order} is too short for this box, or a singularity keeps it from converging there; \
-                 raise --order, or use `--method piml`"
-            ),
-            (_, Method::Poly, _) => format!(
-                "a polynomial of order {order} is too small for this box; raise --order, or use `--method piml`"
-            ),
-            (Cause::Singularity(share), ..) => format!(
-                "a singularity of the plant or of T, or a network too small to follow it: the box stopped growing at {:.0}% of \
-                 its size; shrink the box, or try other poles",
-                100.0 * share
-            ),
-            (Cause::TooSmall, ..) => {
-                "a network too small for this tolerance, or a kink in the plant; raise --hidden or --tol".into()
-            }
-        }
+fn finite_residual(measurement: &Measurement) -> Option<f64> {
+    Some(measurement.residual()).filter(|residual| residual.is_finite())
+}
+
+/// Where the validated orbits went, with a margin. If nothing was validated, it is the equilibrium alone.
+fn envelope(validated: Option<&ValidatedRegion>, equilibrium: &[f64]) -> Region {
+    let widen = |&[low, high]: &[f64; 2]| {
+        let margin = ENVELOPE_MARGIN * (high - low);
+        [low - margin, high + margin]
+    };
+    match validated {
+        Some(region) => region.measurement.states.iter().map(widen).collect(),
+        None => equilibrium.iter().map(|&value| [value; 2]).collect(),
     }
 }
 
-fn clipping_warnings(task: &Task, measurement: &Measurement) -> Vec<String> {
-    let inputs = task
-        .plant
-        .model
-        .inputs()
-        .iter()
-        .zip(&measurement.inputs)
-        .zip(&task.law.limits);
-    let beyond = inputs.filter(|((_, used), limits)| used[0] < limits[0] || used[1] > limits[1]);
-    let warning = |((name, used), _): ((&String, &[f64; 2]), _)| {
-        let [low, high] = used.map(wording::short);
-        format!(
-            "`{name}` would range from {low} to {high}, past its limits; where it is clipped the loop is not linear, so run `verify`"
-        )
-    };
-    beyond.map(warning).collect()
+fn clipping_warnings(linear: &LinearDesign, measurement: &Measurement) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for (input, name) in linear.model().inputs().iter().enumerate() {
+        let [lowest, highest] = measurement.inputs[input];
+        let [low_limit, high_limit] = linear.law.limits[input];
+        if lowest < low_limit || highest > high_limit {
+            warnings.push(format!(
+                "`{name}` would range from {} to {}, past its limits; where it is clipped the loop \
+                 is not linear, so run `verify`",
+                wording::short(lowest),
+                wording::short(highest)
+            ));
+        }
+    }
+    warnings
 }
 
-/// The only use of `exact`, after all solving is done.
+/// The only use of `exact`, after all solving is done. With set points, T is taken at the nominal live values.
 fn error_against_exact(controller: &Controller, random: &mut Rng) -> Result<Option<f64>> {
-    let (model, region, n) = (
-        &controller.model,
-        controller.region(),
-        controller.law.x0.len(),
-    );
+    let model = &controller.model;
     let Some((exact, _)) = &model.exact else {
         return Ok(None);
     };
-    let points = if n <= 2 {
-        grid(region, 64)
-    } else {
-        scatter(region, 4096, random)
+    let law = &controller.law;
+    let points = match law.states() {
+        ..=2 => grid(controller.region(), 64),
+        _ => scatter(controller.region(), 4096, random),
     };
-    let expected =
-        Batch::new(Tape::new(&model.scope.graph, n, exact), Vectors::widest())?.evaluate(&points);
-    let found = controller.transform.apply_all(&points);
-    let errors: Vec<f64> = found
-        .rows()
-        .flatten()
-        .zip(expected.rows().flatten())
-        .map(|(found, expected)| (found - expected).abs())
-        .collect();
-    Ok(errors
-        .iter()
-        .all(|error| error.is_finite())
-        .then(|| errors.into_iter().fold(0.0, f64::max)))
+    let tape = Tape::new(&model.scope.graph, model.layout.len(), exact);
+    let whole_points = points.rows().map(|x| [&x, &law.u0, law.live()].concat());
+    let whole_points = Points::from_rows(model.layout.len(), whole_points);
+    let expected = Batch::new(tape, Vectors::widest())?.evaluate(&whole_points);
+    let found = controller.transform_all(&points);
+    let mut largest = 0.0;
+    for (found, expected) in found.rows().flatten().zip(expected.rows().flatten()) {
+        let error = (found - expected).abs();
+        if !error.is_finite() {
+            return Ok(None);
+        }
+        largest = error.max(largest);
+    }
+    Ok(Some(largest))
 }

@@ -17,6 +17,11 @@ pub struct Algebra {
 impl Algebra {
     pub fn new(variables: usize, order: usize) -> Result<Self> {
         Self::check_size(variables, order)?;
+        Ok(Self::of_any_size(variables, order))
+    }
+
+    /// For a caller with a limit of its own.
+    pub fn of_any_size(variables: usize, order: usize) -> Self {
         let monomials = Monomials::new(variables, order);
         let below_top = monomials.of_degree(order).start;
         let mut times = vec![vec![0; below_top]; variables];
@@ -41,10 +46,10 @@ impl Algebra {
                 );
             }
         }
-        Ok(Self {
+        Self {
             monomials,
             products,
-        })
+        }
     }
 
     /// The highest order within the limits.
@@ -75,6 +80,11 @@ impl Algebra {
     /// For a variable, the monomial that it makes of each monomial below the top degree.
     pub fn times(&self, variable: usize) -> &[u32] {
         &self.products[1 + variable]
+    }
+
+    /// The monomial that this one makes of each monomial, as far as the order allows.
+    pub fn products(&self, monomial: usize) -> &[u32] {
+        &self.products[monomial]
     }
 
     pub fn order_of(&self, series: &[f64]) -> usize {
@@ -109,66 +119,6 @@ impl Algebra {
             sum[0] = coefficient;
         }
         sum
-    }
-
-    /// Each of `outer`, with the series `inner`, which have no constant terms, in place of its variables.
-    pub fn substitute(&self, outer: &[Series], inner: &[Series]) -> Vec<Series> {
-        let length = inner[0].len();
-        let last_used = (0..length)
-            .rfind(|&index| outer.iter().any(|series| series[index] != 0.0))
-            .unwrap_or(0);
-        // The sum over the monomials that start with one of these variables.
-        let branch = |variables: std::ops::Range<usize>| {
-            let mut sums = vec![vec![0.0; length]; outer.len()];
-            let mut pending: Vec<_> = variables
-                .map(|variable| (1 + variable, 1, inner[variable].clone()))
-                .collect();
-            while let Some((index, degree, image)) = pending.pop() {
-                let start = self.monomials.of_degree(degree).start;
-                for (sums, series) in sums
-                    .iter_mut()
-                    .zip(outer)
-                    .filter(|(_, series)| series[index] != 0.0)
-                {
-                    sums[start..]
-                        .iter_mut()
-                        .zip(&image[start..])
-                        .for_each(|(sum, term)| *sum += series[index] * term);
-                }
-                for (variable, factor) in inner
-                    .iter()
-                    .enumerate()
-                    .skip(self.monomials.factors[index].1)
-                {
-                    if let Some(&child) = self
-                        .times(variable)
-                        .get(index)
-                        .filter(|&&child| child as usize <= last_used)
-                    {
-                        pending.push((child as usize, degree + 1, self.multiply(&image, factor)));
-                    }
-                }
-            }
-            sums
-        };
-        // The first variables start about half of the monomials. The split is fixed, so threads do not change the sum.
-        let (n, middle) = (
-            inner.len(),
-            inner.len().div_ceil(self.order_of(&inner[0]) + 1),
-        );
-        let (first, second) = (|| branch(0..middle), || branch(middle..n));
-        let (mut sums, rest) = if length > 100 {
-            rayon::join(first, second)
-        } else {
-            (first(), second())
-        };
-        for ((sums, rest), series) in sums.iter_mut().zip(rest).zip(outer) {
-            sums.iter_mut()
-                .zip(rest)
-                .for_each(|(sum, term)| *sum += term);
-            sums[0] = series[0];
-        }
-        sums
     }
 
     pub fn constant(value: f64, length: usize) -> Series {

@@ -6,6 +6,7 @@ mod faults;
 mod files;
 mod language;
 mod library;
+mod large;
 mod limits;
 mod methods;
 mod plants;
@@ -13,6 +14,7 @@ mod repl;
 mod report;
 mod simulator;
 mod snapshots;
+mod tracking;
 
 use std::io::Write;
 use std::path::PathBuf;

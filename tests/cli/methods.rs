@@ -103,10 +103,10 @@ fn a_polynomial_that_is_too_small_gives_the_box_it_holds_on() {
 }
 
 #[test]
-fn the_papers_recipe_is_within_a_hundredth() {
+fn the_papers_recipe_is_within_the_papers_error() {
     let desk = Desk::with(blind_benchmark());
     assert_eq!(desk.solve("--recipe paper").exits(3).json()["unknowns"], 57);
-    assert!(desk.benchmark_error() <= 1e-2);
+    assert!(desk.benchmark_error() <= 1.4e-3);
 }
 
 #[test]

@@ -7,11 +7,8 @@ fn the_benchmark_converges_from_ten_seeds_and_comes_to_rest() {
     let desk = Desk::with(blind_benchmark());
     let mut errors: Vec<f64> = (0..10)
         .map(|seed| {
-            (
-                desk.solve(&format!("--seed {seed}")).exits(0),
-                desk.benchmark_error(),
-            )
-                .1
+            desk.solve(&format!("--seed {seed}")).exits(0);
+            desk.benchmark_error()
         })
         .collect();
     errors.sort_by(f64::total_cmp);
@@ -31,143 +28,130 @@ fn the_benchmark_converges_from_ten_seeds_and_comes_to_rest() {
     assert!(states.concat().iter().all(|value| value.abs() < 1e-4));
 }
 
-/// Measures the residual from the outside, on the corners and on random points of the box and along their orbits.
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+/// Corners of the box, and random points inside it. The box is a low and a high end for each state in turn.
+fn starts_in(region: &[f64]) -> Vec<Vec<f64>> {
+    let mut random = fastrand::Rng::with_seed(9);
+    let mut start = |is_corner: bool| {
+        let coordinate = |ends: &[f64]| {
+            let fraction = if is_corner {
+                f64::from(random.bool())
+            } else {
+                random.f64()
+            };
+            ends[0] + fraction * (ends[1] - ends[0])
+        };
+        region.chunks(2).map(coordinate).collect()
+    };
+    (0..400).map(|index| start(index % 2 == 0)).collect()
+}
+
+/// Measures the residual from the outside, by `eval` alone, along orbits from the box.
 fn outside_residual(desk: &Desk, region: &[f64], steps: usize) -> f64 {
-    let (design, n, mut random) = (
-        desk.run("check m.plant --json").json(),
-        region.len() / 2,
-        fastrand::Rng::with_seed(9),
-    );
-    let names = |key: &str| {
-        design[key]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|name| name.as_str().unwrap())
+    let design = desk.run("check m.plant --json").json();
+    let header = |key: &str| {
+        let names = design[key].as_array().unwrap().iter();
+        names
+            .map(|it| it.as_str().unwrap())
             .collect::<Vec<_>>()
             .join(",")
     };
-    let [a, c, u0, poles] = [
-        &design["A"],
-        &design["c"],
-        &design["equilibrium"]["u"],
-        &design["closed_loop"],
-    ]
-    .map(numbers);
-    let margin = 1.0
-        - poles
-            .chunks(2)
-            .map(|pole| pole[0].hypot(pole[1]))
-            .fold(0.0, f64::max);
-    let dot = |row: &[f64], z: &[f64]| row.iter().zip(z).map(|(a, b)| a * b).sum::<f64>();
-    let transform = |states: &[Vec<f64>]| {
-        desk.eval("k.json", &names("states"), states)
-            .iter()
-            .map(|row| row[u0.len()..].to_vec())
-            .collect::<Vec<_>>()
+    let n = region.len() / 2;
+    let a = numbers(&design["A"]);
+    let c = numbers(&design["c"]);
+    let u0 = numbers(&design["equilibrium"]["u"]);
+    let poles = numbers(&design["closed_loop"]);
+    let radius = poles
+        .chunks(2)
+        .map(|it| it[0].hypot(it[1]))
+        .fold(0.0, f64::max);
+    let transform = |states: &[Vec<f64>]| -> Vec<Vec<f64>> {
+        let rows = desk.eval("k.json", &header("states"), states);
+        rows.iter().map(|row| row[u0.len()..].to_vec()).collect()
     };
-    let mut share = |index: usize| {
-        if index.is_multiple_of(2) {
-            f64::from(random.bool())
-        } else {
-            random.f64()
-        }
-    };
-    let mut states: Vec<Vec<f64>> = (0..400)
-        .map(|index| {
-            region
-                .chunks(2)
-                .map(|ends| ends[0] + share(index) * (ends[1] - ends[0]))
-                .collect()
-        })
-        .collect();
-    let (mut z, mut worst) = (transform(&states), 0.0f64);
+
+    let mut states = starts_in(region);
+    let mut z = transform(&states);
+    let mut worst = 0.0f64;
     for _ in 0..steps {
-        let with_input = |(x, z): (&Vec<f64>, &Vec<f64>)| {
-            x.iter()
-                .copied()
-                .chain(c.chunks(n).zip(&u0).map(|(row, u0)| u0 - dot(row, z)))
-                .collect()
-        };
-        states = desk.eval(
-            "m.plant",
-            &format!("{},{}", names("states"), names("inputs")),
-            &states.iter().zip(&z).map(with_input).collect::<Vec<_>>(),
-        );
-        for (before, after) in std::mem::replace(&mut z, transform(&states)).iter().zip(&z) {
+        for (x, z) in states.iter_mut().zip(&z) {
+            x.extend(c.chunks(n).zip(&u0).map(|(gains, u0)| u0 - dot(gains, z)));
+        }
+        let variables = format!("{},{}", header("states"), header("inputs"));
+        states = desk.eval("m.plant", &variables, &states);
+        let z_next = transform(&states);
+        for (before, after) in z.iter().zip(&z_next) {
             for (state, row) in a.chunks(n).enumerate() {
-                let residual = (after[state] - dot(row, before)).abs()
-                    / ((region[2 * state + 1] - region[2 * state]) / 2.0)
-                    / margin;
-                worst = if residual.is_nan() {
-                    f64::INFINITY
-                } else {
-                    worst.max(residual)
-                };
+                let half_width = (region[2 * state + 1] - region[2 * state]) / 2.0;
+                let residual =
+                    (after[state] - dot(row, before)).abs() / half_width / (1.0 - radius);
+                assert!(residual.is_finite());
+                worst = worst.max(residual);
             }
         }
+        z = z_next;
     }
     worst
 }
 
-#[test]
-fn every_bundled_plant_converges_to_a_true_residual_and_the_known_inputs() {
-    for name in [
-        "cstr",
-        "pendulum",
-        "henon",
-        "chemostat",
-        "maglev",
-        "f8",
-        "quadtank",
-        "cartpole",
-        "pvtol",
-        "quadrotor",
-    ] {
-        let desk = Desk::with(bundled(name));
-        let result = desk.solve("").exits(0).json();
-        let (region, claimed) = (
-            numbers(&result["box"]),
-            result["residual"].as_f64().unwrap(),
-        );
-        let measured = outside_residual(&desk, &region, if name == "quadrotor" { 4 } else { 12 });
-        assert!(
-            measured <= 1.02 * claimed && claimed <= result["tolerance"].as_f64().unwrap(),
-            "{name}: {measured} against {claimed}"
-        );
+/// Solves a bundled plant, and checks its claim from the outside.
+fn solved(name: &str) -> Desk {
+    let desk = Desk::with(bundled(name));
+    let result = desk.solve("").exits(0).json();
+    let claimed = result["residual"].as_f64().unwrap();
+    assert!(claimed <= result["tolerance"].as_f64().unwrap(), "{name}");
+    let steps = if name == "quadrotor" { 4 } else { 12 };
+    let measured = outside_residual(&desk, &numbers(&result["box"]), steps);
+    assert!(
+        measured <= 1.02 * claimed,
+        "{name}: {measured} against {claimed}"
+    );
+    desk
+}
 
-        let cases = include_str!("../data/control-values.tsv")
-            .lines()
-            .map(|line| line.split('\t').collect::<Vec<_>>());
-        let cases: Vec<_> = cases
-            .filter(|cells| cells[0] == name)
-            .map(|cells| {
-                (
-                    cells[1],
-                    cells[2].split('=').nth(1).unwrap().parse::<f64>().unwrap(),
-                )
-            })
-            .collect();
+#[test]
+fn bundled_plants_converge_to_a_true_residual() {
+    for name in ["chemostat", "quadtank", "pvtol", "quadrotor"] {
+        solved(name);
+    }
+}
+
+#[test]
+fn bundled_plants_with_known_inputs_converge_to_those_too() {
+    let table = include_str!("../data/control-values.tsv");
+    let rows: Vec<Vec<&str>> = table
+        .lines()
+        .skip(1)
+        .map(|it| it.split('\t').collect())
+        .collect();
+    let plants: Vec<&[Vec<&str>]> = rows.chunk_by(|a, b| a[0] == b[0]).collect();
+    assert_eq!(plants.len(), 6);
+    for cases in plants {
+        let desk = solved(cases[0][0]);
+        let input_of = |case: &Vec<&str>| case[2].split_once('=').unwrap().1.parse().unwrap();
+        let known: Vec<f64> = cases.iter().map(input_of).collect();
+        let evaluate =
+            |case: &Vec<&str>| desk.run(&format!("eval k.json --at {}", case[1])).rows()[0][0];
+        let found: Vec<f64> = cases.iter().map(evaluate).collect();
         // The known inputs span no more than u's range over the box.
-        let range = cases
-            .iter()
-            .flat_map(|a| cases.iter().map(|b| a.1 - b.1))
-            .fold(0.0, f64::max);
-        for (point, input) in cases {
-            let tolerance = range * if region.len() == 4 { 1e-5 } else { 1e-3 };
-            assert_near(
-                &desk.run(&format!("eval k.json --at {point}")).rows()[0][..1],
-                &[input],
-                tolerance,
-            );
-        }
+        let highest = known.iter().copied().fold(f64::MIN, f64::max);
+        let lowest = known.iter().copied().fold(f64::MAX, f64::min);
+        let has_two_states = cases[0][1].split(',').count() == 2;
+        let tolerance = (highest - lowest) * if has_two_states { 1e-5 } else { 1e-3 };
+        assert_near(&found, &known, tolerance);
     }
 }
 
 #[test]
 fn one_seed_gives_one_file_on_any_number_of_threads() {
     let desk = Desk::with(bundled("f8"));
-    let file = |flags: &str| (desk.solve(flags).exits(0), desk.read("k.json")).1;
+    let file = |flags: &str| {
+        desk.solve(flags).exits(0);
+        desk.read("k.json")
+    };
     let first = file("--threads 1");
     assert!(first == file("--threads 3") && first != file("--seed 1"));
 }
@@ -203,6 +187,27 @@ fn near_a_resonance_a_part_of_the_box_is_delivered_with_advice() {
         .says("design poles [")
         .json();
     assert!(numbers(&result["box"])[1] > 0.0, "{result}");
+}
+
+#[test]
+fn a_resonance_is_warned_of_only_if_a_term_drives_it() {
+    let warns = |states: &str| {
+        let desk = Desk::with(format!("{states}\nsample 1\n"));
+        let checked = desk.run("check m.plant").exits(0).err.contains("resonance");
+        assert_eq!(
+            desk.solve("--method series --order 1 --tol 9")
+                .err
+                .contains("resonance"),
+            checked
+        );
+        checked
+    };
+    let scalar = |term: &str| {
+        format!("state x within 0.1\ninput u = 0\nder(x) = -2*x + {term} + u\ndesign poles [-1]")
+    };
+    assert!(warns(&scalar("x^2")));
+    assert!(!warns(&scalar("0")));
+    assert!(!warns(&scalar("x^3")));
 }
 
 #[test]

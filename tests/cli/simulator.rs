@@ -80,3 +80,43 @@ fn a_simulator_that_misbehaves_gets_an_error_and_is_ended() {
             .says("cannot start");
     }
 }
+
+/// It takes 1 ms a step, prints as Fortran does, and counts its steps in a file. At step `argv[1]` it interrupts plantc.
+const SLOW: &str = r#"#include <math.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+int main(int argc, char **argv) {
+    FILE *tally = fopen("steps", "w");
+    char text[40];
+    double x, u;
+    for (int step = 1; scanf("%lf %lf", &x, &u) == 2; step++) {
+        if (step == atoi(argv[1])) kill(getppid(), SIGINT);
+        usleep(1000);
+        sprintf(text, "%.17E", 1.2*x + sin(x)*sin(x) + u);
+        *strchr(text, 'E') = 'D';
+        puts(fabs(x) < 5 ? text : "nan(0x8000)");
+        fputc('.', tally);
+        fflush(NULL);
+    }
+}"#;
+
+#[test]
+fn a_slow_simulator_heeds_the_time_limit_and_an_interrupt() {
+    let desk = Desk::with("state x within 0.5\ninput u = 0\ndesign poles [0.99]");
+    desk.write("s.c", SLOW);
+    desk.tool("cc s.c -o s -lm", b"").exits(0);
+    // The steps that fit in two seconds are counted, so a busy machine cannot fail this.
+    let steps = || desk.read("steps").len();
+    desk.solve("--simulator './s 0' --time-limit 0")
+        .exits(3)
+        .says("time limit");
+    assert!(steps() < 2000, "{}", steps());
+
+    std::fs::remove_file(desk.path("k.json")).unwrap();
+    desk.solve("--simulator './s 300'").exits(130);
+    assert!((300..2300).contains(&steps()), "{}", steps());
+    desk.run("eval k.json --at x=0.01").exits(0);
+}

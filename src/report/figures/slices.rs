@@ -25,7 +25,7 @@ pub struct SliceMaps {
 impl Figures<'_> {
     /// Pairs of states that drive each other most, such as a position and its velocity.
     pub fn slices(&self) -> Vec<[usize; 2]> {
-        let a = self.controller.law.scaled().0;
+        let a = self.controller.law.scaled_a();
         let states = a.nrows();
         let mut unpaired: Vec<usize> = (0..states).collect();
         let mut pairs = Vec::new();

@@ -1,0 +1,11 @@
+//! Polynomials with only the terms that matter: for small firmware, and for plants with many states.
+//!
+//! All maps here are in their stored units.
+
+mod effect;
+mod neighbors;
+mod pruning;
+mod refit;
+
+pub use neighbors::train_local;
+pub use pruning::prune;
