@@ -6,10 +6,11 @@ use std::sync::atomic::AtomicBool;
 
 use serde::Serialize;
 
-use crate::design::{self, Assumptions, C64, Design, rows};
+use crate::design::{self, Assumptions, C64, rows};
 use crate::error::{Error, Result};
 use crate::lang::Model;
 use crate::plant::Plant;
+use crate::solve::design_at;
 use crate::wording;
 
 /// The settings of [`check`].
@@ -34,6 +35,10 @@ pub struct Check {
     pub states: Vec<String>,
     /// The names of the inputs.
     pub inputs: Vec<String>,
+    /// The names of the tracked outputs.
+    pub tracked: Vec<String>,
+    /// The names of the live values.
+    pub live: Vec<String>,
     /// The sample period, if the plant has one.
     pub sample: Option<f64>,
     /// Where the controller holds the plant.
@@ -52,6 +57,11 @@ pub struct Check {
     /// The Jacobian of T at the equilibrium.
     #[serde(rename = "dT")]
     pub dt: Vec<Vec<f64>>,
+    /// The Jacobian of the tracked outputs by the states: y - ref = C·z.
+    #[serde(rename = "C")]
+    pub output: Vec<Vec<f64>>,
+    /// The zeros from the inputs to the tracked outputs.
+    pub zeros: Vec<[f64; 2]>,
     /// The eigenvalues of J.
     pub open_loop: Vec<[f64; 2]>,
     /// The eigenvalues of A.
@@ -74,7 +84,7 @@ pub struct Equilibrium {
     pub u: Vec<f64>,
 }
 
-/// The product of closed-loop poles that comes nearest to an eigenvalue of J.
+/// The product of closed-loop poles that comes nearest to an eigenvalue of J, or with `track` lines to a zero.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct NearestResonance {
@@ -97,8 +107,9 @@ pub fn check(model: &Model, options: &CheckOptions) -> Result<Check> {
     let point = plant.operating_point()?;
     let mut warnings: Vec<String> = point.remark.iter().cloned().collect();
     warnings.extend_from_slice(&point.warnings);
-    let design = Design::new(model, &point).map_err(|error| with_warnings(error, &warnings))?;
+    let design = design_at(&plant, &point).map_err(|error| with_warnings(error, &warnings))?;
     warnings.extend_from_slice(&design.warnings);
+    warnings.extend_from_slice(&design.remarks);
 
     let nearest = design.resonance.nearest.as_ref();
     let resonance = nearest.map(|nearest| NearestResonance {
@@ -112,6 +123,10 @@ pub fn check(model: &Model, options: &CheckOptions) -> Result<Check> {
         states: model.states().into(),
         inputs: model.inputs().into(),
         sample: model.sample.map(|sample| sample.period),
+        tracked: model.tracked().into(),
+        live: model.live_values().into(),
+        output: point.tracking.as_ref().map_or(Vec::new(), |it| rows(&it.c)),
+        zeros: design.zeros.iter().map(parts).collect(),
         j: rows(&point.j),
         g: rows(&point.g),
         equilibrium: Equilibrium {
@@ -151,6 +166,13 @@ impl Display for Check {
             None => "a map".into(),
         };
         writeln!(out, "{}: {states}, {inputs}, {time}", self.plant)?;
+        let has_set_points = !self.tracked.is_empty();
+        if has_set_points {
+            writeln!(out, "Tracks {}", wording::join(&self.tracked))?;
+        }
+        if !self.live.is_empty() {
+            writeln!(out, "Live values: {}", wording::join(&self.live))?;
+        }
 
         writeln!(out, "\nEquilibrium")?;
         writeln!(
@@ -165,6 +187,9 @@ impl Display for Check {
         )?;
         write_matrix(out, "J = ∂f/∂x", &self.j)?;
         write_matrix(out, "G = ∂f/∂u", &self.g)?;
+        if has_set_points {
+            write_matrix(out, "C = ∂y/∂x", &self.output)?;
+        }
         write_matrix(out, "A", &self.a)?;
         write_matrix(out, "c", &self.c)?;
         if crate::controller::matrix(&self.dt).is_identity(0.0) {
@@ -174,9 +199,14 @@ impl Display for Check {
         }
         self.write_modes(out, "Open loop", &self.open_loop)?;
         self.write_modes(out, "Closed loop", &self.closed_loop)?;
+        if !self.zeros.is_empty() {
+            self.write_modes(out, "Zeros", &self.zeros)?;
+        } else if has_set_points {
+            writeln!(out, "\nZeros\n  none")?;
+        }
 
         let mut assumptions = Vec::new();
-        for (name, meaning, holds) in self.assumptions.table() {
+        for (name, meaning, holds) in self.assumptions.table(has_set_points) {
             let verdict = if holds { "yes" } else { "NO" };
             assumptions.push([verdict, name, meaning].map(String::from));
         }

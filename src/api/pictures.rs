@@ -6,11 +6,11 @@ use std::sync::atomic::AtomicBool;
 use serde::Serialize;
 
 use crate::controller::Controller;
-use crate::design::Design;
 use crate::error::Result;
 use crate::plant::Plant;
 use crate::report::{Chart, Figures, page, picture};
 use crate::simulation::{PlantOptions, Rig, Run, SimulateOptions, Simulation, Verification};
+use crate::solve::design_at;
 use crate::wording;
 
 /// Runs the closed loop once, with the input limits applied. The [tour](crate#a-tour) has an example.
@@ -65,12 +65,14 @@ pub fn report(controller: &Controller, options: &ReportOptions) -> Result<Report
     let rig = Rig::new(controller, &options.plant, &options.stop)?;
     let model = &controller.model;
     let note = mismatch_note(&rig);
-    let point = if note.is_some() && model.has_equations() {
-        Plant::new(model, None, &options.stop)?.operating_point()?
+    let as_designed;
+    let plant = if note.is_some() && model.has_equations() {
+        as_designed = Plant::new(model, None, &options.stop)?;
+        &as_designed
     } else {
-        rig.plant.operating_point()?
+        &rig.plant
     };
-    let design = Design::new(model, &point)?;
+    let design = design_at(plant, &plant.operating_point()?)?;
     let verification = rig.verify(false)?;
     let html = page(&figures(&rig), &design, &verification, note.as_deref())?;
     rig.health()?;

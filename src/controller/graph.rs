@@ -23,36 +23,90 @@ pub struct Guarded {
     pub flags: Signal,
 }
 
+/// Where a routine takes its live values from.
+#[derive(Clone, Copy)]
+enum Live {
+    Nominal,
+    Given,
+}
+
 impl Controller {
     /// What an export offers.
     pub(crate) fn diagram(&self, precision: Precision) -> Diagram {
+        let law = &self.law;
+        let mut sizes = vec![Size::states(law.states()), Size::inputs(law.inputs())];
+        let mut routines = vec![
+            self.control_routine(Live::Nominal, precision),
+            self.transform_routine(Live::Nominal),
+        ];
+        if !law.live().is_empty() {
+            sizes.push(Size::live(law.live().len()));
+            routines.push(self.control_routine(Live::Given, precision));
+            routines.push(self.transform_routine(Live::Given));
+        }
         Diagram {
-            sizes: vec![
-                Size::states(self.law.x0.len()),
-                Size::inputs(self.law.u0.len()),
-            ],
+            sizes,
             flags: flags(),
-            routines: vec![self.control_routine(precision), self.transform_routine()],
+            routines,
         }
     }
 
-    fn control_routine(&self, precision: Precision) -> Arc<Routine> {
-        let mut builder = Builder::new(
-            "control",
-            "The input at state x, and 0 or a sum of the flags.",
-        );
-        let x = builder.input("x", self.law.x0.len());
-        let wanted = self.wanted_input(&mut builder, x);
-        let guarded = self.guard(&mut builder, x, wanted, precision);
+    fn control_routine(&self, live: Live, precision: Precision) -> Arc<Routine> {
+        let mut builder = match live {
+            Live::Nominal => Builder::new(
+                "control",
+                "The input at state x, and 0 or a sum of the flags.",
+            ),
+            Live::Given => Builder::new(
+                "control_at",
+                "The same for these live values. One that is out of range is clamped, and raises OUTSIDE.",
+            ),
+        };
+        let given = self.given_point(&mut builder, live);
+        let point = self.admit(&mut builder, given);
+        let wanted = self.wanted_input(&mut builder, point);
+        let guarded = self.guard(&mut builder, given, wanted, precision);
         builder.finish(&[("u", guarded.u), (FLAGS, guarded.flags)])
     }
 
-    fn transform_routine(&self) -> Arc<Routine> {
-        let mut builder =
-            Builder::new("transform", "z = T(x), in which the closed loop is linear.");
-        let x = builder.input("x", self.law.x0.len());
-        let z = self.coordinates(&mut builder, x);
+    fn transform_routine(&self, live: Live) -> Arc<Routine> {
+        let mut builder = match live {
+            Live::Nominal => {
+                Builder::new("transform", "z = T(x), in which the closed loop is linear.")
+            }
+            Live::Given => Builder::new("transform_at", "The same for these live values."),
+        };
+        let given = self.given_point(&mut builder, live);
+        let point = self.admit(&mut builder, given);
+        let z = self.coordinates(&mut builder, point);
         builder.finish(&[("z", z)])
+    }
+
+    /// Declares the arguments of a routine, and joins them: the state, and then the live values.
+    fn given_point(&self, builder: &mut Builder, live: Live) -> Signal {
+        let x = builder.input("x", self.law.states());
+        let nominal = self.law.live();
+        let live = match live {
+            _ if nominal.is_empty() => return x,
+            Live::Nominal => builder.table("NOMINAL", "The nominal live values.", nominal),
+            Live::Given => builder.input("live", nominal.len()),
+        };
+        builder.join("given", &[x, live])
+    }
+
+    /// The point that the law is evaluated at: the given one, with its live values clamped to their ranges.
+    pub(crate) fn admit(&self, builder: &mut Builder, given: Signal) -> Signal {
+        let states = self.law.states();
+        if given.length == states {
+            return given;
+        }
+        let ranges = builder.bounds(
+            "LIVE",
+            "the range of each live value",
+            self.law.live_ranges(),
+        );
+        let live = builder.clamp("in_range", given.slice(states..given.length), ranges);
+        builder.join("point", &[given.slice(0..states), live])
     }
 
     /// The input that the law asks for at `point`, before any limits. All routines share the code for it.
@@ -66,7 +120,7 @@ impl Controller {
             Builder::new("law", "The input that the law asks for, before any limits.");
         let point = builder.input("point", self.transform.center.len());
         let negated = |row: &Vec<f64>| row.iter().map(|gain| -gain).collect();
-        let feedback: Rows = self.law.c.iter().map(negated).collect();
+        let feedback: Rows = self.law.readout.feedback.iter().map(negated).collect();
         let mut map = combine_outputs(&self.transform, &feedback);
         for (row, u0) in map.polynomial.iter_mut().zip(&self.law.u0) {
             row[0] += u0;
@@ -77,7 +131,25 @@ impl Controller {
 
     /// z = T(x).
     pub(crate) fn coordinates(&self, builder: &mut Builder, point: Signal) -> Signal {
-        fitted_map(builder, "map", &self.transform, point)
+        let Some(tracking) = &self.law.tracking else {
+            return fitted_map(builder, "map", &self.transform, point);
+        };
+        let readout = &self.law.readout;
+        let map = combine_outputs(&self.transform, &readout.from_map);
+        let from_map = fitted_map(builder, "map", &map, point);
+        let tape = Tape::new(&tracking.errors.graph, point.length, &tracking.errors.roots);
+        let errors = builder.formulas("errors", &[point], tape);
+        let weights = builder.matrix(
+            "FROM_ERROR",
+            "What each tracked error adds to z: a row for each state.",
+            &readout.from_error,
+        );
+        builder.product(
+            "coordinates",
+            weights,
+            Matrix::column(errors),
+            Some(from_map),
+        )
     }
 
     /// The safety contract: whatever `point` and `wanted` are, u is finite and within the limits.
@@ -127,7 +199,13 @@ impl Controller {
         let finite = |range: &[f64; 2]| {
             range.map(|end| end.clamp(-precision.largest(), precision.largest()))
         };
-        let envelope: Vec<[f64; 2]> = self.record.envelope.iter().map(finite).collect();
+        let envelope: Vec<[f64; 2]> = self
+            .record
+            .envelope
+            .iter()
+            .chain(self.live_region())
+            .map(finite)
+            .collect();
         let envelope = builder.bounds(
             "ENVELOPE",
             "the range in which each variable was checked",
@@ -140,9 +218,10 @@ impl Controller {
     /// point, u or z is not finite.
     pub(crate) fn control_tape(&self, with_z: bool) -> Tape {
         let mut builder = Builder::new("evaluate", "");
-        let point = builder.input("point", self.transform.center.len());
+        let given = builder.input("given", self.transform.arguments());
+        let point = self.admit(&mut builder, given);
         let wanted = self.wanted_input(&mut builder, point);
-        let guarded = self.guard(&mut builder, point, wanted, Precision::Double);
+        let guarded = self.guard(&mut builder, given, wanted, Precision::Double);
         let mut outputs = vec![("u", guarded.u)];
         if with_z {
             outputs.push(("z", self.coordinates(&mut builder, point)));
@@ -214,7 +293,7 @@ fn fitted_map(builder: &mut Builder, name: &str, map: &Transform, point: Signal)
         let deviation = graph.sub(values[1], values[2]);
         graph.mul(values[0], deviation)
     });
-    let polynomial = builder.polynomial(name, scaled, map.order, &map.polynomial);
+    let polynomial = builder.polynomial(name, scaled, &map.factors(), &map.polynomial);
     if map.output.iter().flatten().all(|&weight| weight == 0.0) {
         return polynomial;
     }

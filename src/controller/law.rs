@@ -145,11 +145,6 @@ impl Law {
         &self.to_scaled * matrix(&self.a) * &self.from_scaled
     }
 
-    // SHIM
-    pub fn scaled(&self) -> (DMatrix<f64>, DMatrix<f64>) {
-        (self.scaled_a(), matrix(&self.c) * &self.from_scaled)
-    }
-
     /// One step of the linear loop on the states and the live values, all in half-widths. Live values stay as they are.
     pub fn scaled_step(&self) -> DMatrix<f64> {
         let a = self.scaled_a();

@@ -35,7 +35,6 @@ pub use starts::{Region, grid, half_widths, scatter, shrink};
 pub use tracking::Tracking;
 pub use transform::{Layer, Transform, Workspace};
 
-
 use crate::error::Result;
 use crate::kernel::{Lanes, Points};
 use crate::lang::Model;

@@ -80,14 +80,7 @@ impl TrackedErrors {
     fn new(model: &Model, references: &[f64]) -> Result<Self> {
         let layout = model.layout;
         let mut graph = model.scope.graph.clone();
-        let mut errors = Vec::new();
-        for (track, &reference) in model.tracks.iter().zip(references) {
-            let set_point = match track.live {
-                Some(live) => graph.variable(layout.live_range().start + live),
-                None => graph.constant(reference),
-            };
-            errors.push(graph.sub(track.output, set_point));
-        }
+        let errors = model.tracked_errors(&mut graph, references);
         // No output depends on an input, so the live values can move up into the inputs' place.
         let arguments = layout.states + layout.live;
         let moved: Vec<Expr> = (layout.states..arguments)

@@ -7,9 +7,10 @@ use super::error::DesignError;
 use super::linalg::{C64, eigenvalues, spectral_radius};
 use super::notation::describe_mode;
 use super::resonance::{EXACT_GAP, Resonators};
+use super::set_points::zeros;
 use crate::error::{Result, Span};
 use crate::lang::Model;
-use crate::plant::OperatingPoint;
+use crate::plant::{OperatingPoint, Tracking};
 use crate::wording;
 
 /// A pole nearer than this to the unit circle is not counted as stable.
@@ -22,6 +23,9 @@ pub struct Context<'a> {
     pub model: &'a Model,
     pub plant: LinearPlant<'a>,
     pub open_loop: Vec<C64>,
+    /// `None` in the paper's form.
+    pub tracking: Option<&'a Tracking>,
+    pub zeros: Vec<C64>,
     pub uncontrollable: Uncontrollable,
     pub resonators: Resonators,
 }
@@ -42,11 +46,24 @@ impl<'a> Context<'a> {
         }
         let plant = LinearPlant::at(point);
         let open_loop = eigenvalues(plant.j)?;
+        let tracking = point.tracking.as_ref();
+        let zeros = match tracking {
+            Some(tracking) => zeros(plant, &tracking.c)?,
+            None => Vec::new(),
+        };
+        // The series divides by its distance from these: the modes that stay when the output is held at rest.
+        let resonators = Resonators::new(if tracking.is_some() {
+            &zeros
+        } else {
+            &open_loop
+        });
         Ok(Self {
             model,
+            tracking,
+            zeros,
             plant,
             uncontrollable: Uncontrollable::of(plant)?,
-            resonators: Resonators::new(&open_loop),
+            resonators,
             open_loop,
         })
     }
@@ -93,10 +110,14 @@ impl<'a> Context<'a> {
 
     /// A pole that is also an open-loop mode.
     pub fn shared_mode(&self, poles: &[C64]) -> Option<C64> {
+        self.pole_among(poles, &self.open_loop)
+    }
+
+    pub fn pole_among(&self, poles: &[C64], modes: &[C64]) -> Option<C64> {
         let margin = 1.0 - spectral_radius(poles);
         let tolerance = (10.0 * self.plant.noise).max(EXACT_GAP * margin);
         let is_shared = |pole: &C64| {
-            let mut distances = self.open_loop.iter().map(|mode| (pole - mode).norm());
+            let mut distances = modes.iter().map(|mode| (pole - mode).norm());
             distances.any(|distance| distance < tolerance)
         };
         poles.iter().copied().find(is_shared)
@@ -114,6 +135,15 @@ impl<'a> Context<'a> {
             noise: self.plant.noise,
         })?;
         Ok(dual.modes.first().copied())
+    }
+
+    /// The same design in the coordinates in which z is x to first order.
+    pub fn as_state_feedback(&self, target: Target) -> Target {
+        let gain = target.c * target.dt;
+        Target {
+            warnings: target.warnings,
+            ..self.state_feedback(gain, target.poles)
+        }
     }
 
     /// The design of a feedback gain: z is x to first order.

@@ -27,12 +27,19 @@ pub fn describe_mode(mode: C64, model: &Model) -> String {
 #[derive(Debug, Clone, Copy)]
 pub struct Notation {
     pub period: Option<f64>,
+    /// What a product of poles resonates with.
+    pub resonator: &'static str,
 }
 
 impl Notation {
     pub fn of(model: &Model) -> Self {
         Self {
             period: model.sample.map(|sample| sample.period),
+            resonator: if model.tracks.is_empty() {
+                "open-loop mode"
+            } else {
+                "zero"
+            },
         }
     }
 

@@ -91,6 +91,15 @@ impl Size {
         }
     }
 
+    pub fn live(value: usize) -> Self {
+        Self {
+            name: "LIVE",
+            value,
+            meaning: "The number of live values.",
+            ports: &["live"],
+        }
+    }
+
     pub fn inputs(value: usize) -> Self {
         Self {
             name: "INPUTS",

@@ -10,7 +10,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::FxHashMap;
 
 use super::{Block, Builder, Signal};
-use crate::taylor::Monomials;
 
 /// The variables of a monomial in rising order, each as often as its power.
 type Factors = [usize];
@@ -140,34 +139,42 @@ impl Layout {
 }
 
 /// The terms that are not zero, by rising degree.
-fn terms(monomials: &Monomials, coefficients: &[f64]) -> Vec<Term> {
-    let term = |(index, &coefficient): (usize, &f64)| {
-        let powers = monomials.powers(index).into_iter().enumerate();
-        let monomial = powers.flat_map(|(variable, power)| std::iter::repeat_n(variable, power));
-        Term {
-            monomial: monomial.collect(),
-            coefficient,
+fn terms(factors: &[(usize, usize)], coefficients: &[f64]) -> Vec<Term> {
+    let mut terms = Vec::new();
+    for (mut index, &coefficient) in coefficients.iter().enumerate() {
+        if coefficient == 0.0 {
+            continue;
         }
-    };
-    let present = coefficients
-        .iter()
-        .enumerate()
-        .filter(|(_, it)| **it != 0.0);
-    present.map(term).collect()
+        let mut monomial = Vec::new();
+        while index > 0 {
+            let (parent, variable) = factors[index];
+            monomial.push(variable);
+            index = parent;
+        }
+        monomial.sort_unstable();
+        terms.push(Term {
+            monomial,
+            coefficient,
+        });
+    }
+    terms.sort_by_key(|term| term.monomial.len());
+    terms
 }
 
 impl Builder {
-    /// One polynomial of `argument` for each row, which has a coefficient for each monomial up to `order`.
+    /// One polynomial of `argument` for each row, which has a coefficient for each monomial. `factors` gives each
+    /// monomial after the constant as an earlier one times a variable.
     pub fn polynomial(
         &mut self,
         name: &str,
         argument: Signal,
-        order: usize,
+        factors: &[(usize, usize)],
         rows: &[Vec<f64>],
     ) -> Signal {
         let variables = argument.length;
-        let monomials = Monomials::new(variables, order);
-        let outputs: Vec<Vec<Term>> = rows.iter().map(|row| terms(&monomials, row)).collect();
+        let outputs: Vec<Vec<Term>> = rows.iter().map(|row| terms(factors, row)).collect();
+        let degrees = outputs.iter().flatten().map(|term| term.monomial.len());
+        let order = degrees.max().unwrap_or(0);
         let prefix = name.to_uppercase();
         if outputs.iter().all(Vec::is_empty) {
             return self.table(

@@ -19,7 +19,12 @@ fn a_sparse_polynomial_is_the_sum_of_its_terms() {
             .collect();
         let mut builder = Builder::new("test", "");
         let x = builder.input("x", variables);
-        let values = builder.polynomial("p", x, order, &rows);
+        let values = builder.polynomial(
+            "p",
+            x,
+            &crate::taylor::Monomials::new(variables, order).factors,
+            &rows,
+        );
         let tape = builder.finish(&[("p", values)]).tape();
 
         let point: Vec<f64> = (0..variables).map(|_| 2.0 * random.f64() - 1.0).collect();

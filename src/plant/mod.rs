@@ -12,6 +12,7 @@ mod operating_point;
 mod roots;
 mod runge_kutta;
 mod sampled;
+mod set_points;
 mod simulator;
 mod singularities;
 #[cfg(test)]
@@ -23,13 +24,14 @@ use std::sync::atomic::AtomicBool;
 pub use operating_point::OperatingPoint;
 use sampled::Compiled;
 pub use sampled::Sampled;
+pub use set_points::{Sweep, Tracking, Trim, between};
 use simulator::Simulator;
 
 use crate::error::Result;
 use crate::kernel::{Lanes, Vectors};
 use crate::lang::Model;
 
-/// One step of a plant, for a block of points. A point is the states, then the inputs. NaN means undefined.
+/// One step of a plant, for a block of points. A point is the states, the inputs and the live values. NaN means undefined.
 pub trait Dynamics: Send + Sync {
     fn step(&self, point: &[Lanes], next: &mut [Lanes]);
 

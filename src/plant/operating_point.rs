@@ -7,6 +7,7 @@ use super::differences::BlackBox;
 use super::equations::{self, JacobianTape};
 use super::equilibrium::{self, Equilibrium};
 use super::error::PlantError;
+use super::set_points::{Tracking, at_nominal_params};
 use super::simulator::Simulator;
 use super::{Dynamics, Plant, Sampled, Source, bounds, runge_kutta, singularities};
 use crate::error::{Error, Result, Span};
@@ -37,6 +38,8 @@ pub struct OperatingPoint {
     pub warnings: Vec<String>,
     /// The warning that the equilibrium is not isolated, if the guesses were one and so no choice was made.
     pub remark: Option<String>,
+    /// `None` without `track` lines.
+    pub tracking: Option<Tracking>,
 }
 
 impl Plant {
@@ -46,20 +49,35 @@ impl Plant {
         let variables = 0..model.variables.len();
         let bad_ranges = variables.filter_map(|index| bounds::check(model, index).err());
         Error::gather(bad_ranges).map_err(locate)?;
-        match &self.source {
-            Source::Equations(sampled) => from_equations(model, sampled).map_err(locate),
-            Source::Simulator(simulator) => {
-                let point = from_simulator(model, simulator);
-                // A simulator that broke down answered NaN, which is the cause of any other error.
-                simulator.health()?;
-                point.map_err(locate)
+        let point = self.nominal_point().and_then(|mut point| {
+            if !model.tracks.is_empty() {
+                point.tracking = Some(Tracking::new(self, &point)?);
             }
+            Ok(point)
+        });
+        if let Source::Simulator(simulator) = &self.source {
+            // A simulator that broke down answered NaN, which is the cause of any other error.
+            simulator.health()?;
+        }
+        point.map_err(locate)
+    }
+
+    fn nominal_point(&self) -> Result<OperatingPoint> {
+        match &self.source {
+            Source::Equations(sampled) if self.model.live.is_empty() => {
+                from_equations(&self.model, sampled)
+            }
+            Source::Equations(_) => {
+                let model = at_nominal_params(&self.model)?;
+                from_equations(&model, &Sampled::new(&model)?)
+            }
+            Source::Simulator(simulator) => from_simulator(&self.model, simulator),
         }
     }
 
     /// The warning that the RK4 step is too coarse, for those who run the plant and need no operating point.
     pub fn coarse_step_warning(&self) -> Option<String> {
-        let model = &self.model;
+        let model = &at_nominal_params(&self.model).ok()?;
         if self.equations().is_none() || !model.equations.continuous {
             return None;
         }
@@ -81,7 +99,9 @@ fn from_equations(model: &Model, sampled: &Sampled) -> Result<OperatingPoint> {
                 tape: sampled.jacobian_tape(0)?,
                 rows: sampled.next.len(),
             };
-            step.at(point).jacobian
+            // The equations no longer read the live values.
+            step.at(&[point, &vec![0.0; model.layout.live][..]].concat())
+                .jacobian
         }
         // An entry that is not finite stays where it is, for the error to name.
         Some(sample) if examined.jacobian.iter().all(|entry| entry.is_finite()) => {
@@ -215,6 +235,7 @@ impl OperatingPoint {
             scales: scales_at(model, point),
             warnings: Vec::new(),
             remark: None,
+            tracking: None,
         };
         if !equilibrium.loose.is_empty() {
             let warning = not_isolated_warning(model, &equilibrium.loose);

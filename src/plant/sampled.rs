@@ -1,5 +1,6 @@
 //! The step of a plant as a graph: its map, or RK4 over one period with the input held.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use super::Dynamics;
@@ -16,6 +17,8 @@ pub struct Sampled {
     pub next: Vec<Expr>,
     /// How many states and inputs there are.
     pub variables: usize,
+    /// The length of a point: those, and the live values.
+    pub arguments: usize,
     /// The states at which RK4 evaluates the rates.
     stage_states: Vec<Expr>,
 }
@@ -70,18 +73,24 @@ impl Sampled {
             graph,
             next,
             variables: model.variables.len(),
+            arguments: model.layout.len(),
             stage_states,
         })
     }
 
     pub fn step_tape(&self) -> Tape {
-        Tape::new(&self.graph, self.variables, &self.next)
+        Tape::new(&self.graph, self.arguments, &self.next)
     }
 
-    /// The next state, then row by row its Jacobian by the variables from `first` on.
+    /// The next state, then row by row its Jacobian by the states and inputs from `first` on.
     pub fn jacobian_tape(&self, first: usize) -> Result<Tape> {
+        self.jacobian_tape_by(first..self.variables)
+    }
+
+    /// The same, by any run of the variables of a point.
+    pub fn jacobian_tape_by(&self, variables: Range<usize>) -> Result<Tape> {
         let mut graph = self.graph.clone();
-        let columns: Vec<usize> = (first..self.variables).collect();
+        let columns: Vec<usize> = variables.collect();
         let jacobian = graph.jacobian_assuming_finite(&self.next, &columns, &self.stage_states)?;
         let outputs = [&self.next[..], &jacobian].concat();
         // The next state first, and then one column after another, keeps few values live at once.
@@ -89,7 +98,7 @@ impl Sampled {
             Some(entry) => 1 + entry % columns.len(),
             None => 0,
         };
-        Ok(Tape::new(&graph, self.variables, &outputs).in_groups(group))
+        Ok(Tape::new(&graph, self.arguments, &outputs).in_groups(group))
     }
 }
 

@@ -1,7 +1,7 @@
 //! The table that compares a controller with the linear one.
 
-use crate::controller::{Trial, Verification};
 use crate::lang::Model;
+use crate::simulation::{Trial, Verification};
 use crate::wording::short;
 
 /// A header, then a row for each figure: its name, this controller's value, and the linear controller's.

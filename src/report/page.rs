@@ -6,9 +6,10 @@ use super::Figures;
 use super::document::{Section, render};
 use super::figures::SETTLED;
 use super::verdict::verdict;
-use crate::controller::{Controller, Verification};
+use crate::controller::Controller;
 use crate::design::{Design, describe_mode};
 use crate::error::Result;
+use crate::simulation::Verification;
 use crate::wording;
 
 /// Even a loop that settles at once is drawn for this many steps.
@@ -96,7 +97,7 @@ fn design_tables(controller: &Controller, design: &Design) -> Section {
         ]);
     }
     let mut assumptions = header(&["Assumption", "Meaning", "Holds"]);
-    for (name, meaning, holds) in design.assumptions.table() {
+    for (name, meaning, holds) in design.assumptions.table(law.tracking.is_some()) {
         let answer = if holds { "yes" } else { "no" };
         assumptions.push(vec![name.into(), meaning.into(), answer.into()]);
     }

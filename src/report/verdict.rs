@@ -2,7 +2,8 @@
 
 use super::document::Section;
 use super::verification_rows;
-use crate::controller::{Controller, Verification};
+use crate::controller::Controller;
+use crate::simulation::Verification;
 use crate::wording::{self, magnitude, short};
 
 /// `note` says how the simulated plant differs from the one that was designed for, if it does.

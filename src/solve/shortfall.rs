@@ -36,8 +36,10 @@ impl Shortfall<'_> {
 
     fn likely_cause(&self) -> String {
         let model = self.linear.model();
+        let obstacles = &self.linear.design.obstacles;
         match &self.cause {
             Cause::Interrupted => "it was interrupted".into(),
+            _ if !obstacles.is_empty() => obstacles[0].clone(),
             Cause::Undefined { point } => {
                 let names = [model.states(), model.live_values()].concat();
                 format!(

@@ -12,7 +12,7 @@ mod ray;
 mod tests;
 mod univariate;
 
-pub use algebra::{Algebra, Series};
+pub use algebra::Algebra;
 pub use expand::expand;
 pub use monomials::Monomials;
 pub use ray::{Expansion, Ray, View};

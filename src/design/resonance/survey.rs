@@ -59,9 +59,10 @@ impl Resonance {
 
     pub(super) fn describe_in(&self, poles: &[C64], notation: Notation) -> String {
         format!(
-            "{} {} the open-loop mode at {} (order {}, gap {})",
+            "{} {} the {} at {} (order {}, gap {})",
             self.describe_product(poles, notation),
             if self.is_exact() { "equals" } else { "is near" },
+            notation.resonator,
             notation.describe(self.eigenvalue),
             self.order(),
             wording::magnitude(self.gap)

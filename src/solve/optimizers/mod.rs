@@ -19,7 +19,7 @@ use crate::limits;
 
 /// An optimizer, with what it carries from one round to the next.
 pub enum Descent {
-    Geodesic(Geodesic),
+    Geodesic(Box<Geodesic>),
     Minpack,
     Bfgs(Bfgs),
 }
@@ -27,7 +27,7 @@ pub enum Descent {
 impl Descent {
     pub fn new(optimizer: Optimizer) -> Self {
         match optimizer {
-            Optimizer::Lm => Self::Geodesic(Geodesic::default()),
+            Optimizer::Lm => Self::Geodesic(Box::default()),
             Optimizer::Minpack => Self::Minpack,
             Optimizer::Bfgs => Self::Bfgs(Bfgs::default()),
         }
