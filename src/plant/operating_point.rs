@@ -51,7 +51,7 @@ impl Plant {
         Error::gather(bad_ranges).map_err(locate)?;
         let point = self.nominal_point().and_then(|mut point| {
             if !model.tracks.is_empty() {
-                point.tracking = Some(Tracking::new(self, &point)?);
+                point.tracking = Some(Tracking::new(self, &mut point)?);
             }
             Ok(point)
         });

@@ -39,8 +39,8 @@ pub struct Tracking {
 }
 
 impl Tracking {
-    /// `point` is the nominal equilibrium.
-    pub(super) fn new(plant: &Plant, point: &OperatingPoint) -> Result<Self> {
+    /// `point` is the nominal equilibrium, to which it adds its warnings.
+    pub(super) fn new(plant: &Plant, point: &mut OperatingPoint) -> Result<Self> {
         let model = &plant.model;
         let outputs: Vec<Expr> = model.tracks.iter().map(|track| track.output).collect();
         let at_rest = [&point.x[..], &point.u, &nominal_params(model)].concat();
@@ -69,7 +69,8 @@ impl Tracking {
 
         let trimmer = Trimmer::new(plant, point, &references, &live)?;
         let sweeps = sweep::across(&trimmer, &live_ranges);
-        sweep::check_box(model, point, &sweeps)?;
+        let warning = sweep::check_box(model, point, &sweeps)?;
+        point.warnings.extend(warning);
         let by_live = trimmer.derivatives();
         Ok(Self {
             references,

@@ -13,6 +13,9 @@ const STOPS: usize = 16;
 const MOST_CORNERS: usize = 16;
 /// How far rounding may put an equilibrium outside the box, as a fraction of its width.
 const SLACK: f64 = 1e-6;
+/// An equilibrium that is outside by less than this fraction gets only a warning: the orbits that end there are validated
+/// all the same, and a box is often written from rounded figures.
+const NEAR_MISS: f64 = 0.05;
 
 #[derive(Debug, Clone)]
 pub struct Sweep {
@@ -83,11 +86,17 @@ impl Sweep {
     }
 }
 
-/// Refuses a box that misses some equilibria. Where they end within the ranges, no box would do, and that is reported instead.
-pub fn check_box(model: &Model, point: &OperatingPoint, sweeps: &[Sweep]) -> Result<()> {
+/// Refuses a box that misses some equilibria, or warns of one that does so narrowly. Where the equilibria end within
+/// the ranges, no box would do, and that is reported instead.
+pub fn check_box(
+    model: &Model,
+    point: &OperatingPoint,
+    sweeps: &[Sweep],
+) -> Result<Option<String>> {
     if sweeps.iter().any(|sweep| !sweep.arrived) {
-        return Ok(());
+        return Ok(None);
     }
+    let mut widest_miss: f64 = 0.0;
     let mut needs = Vec::new();
     let mut spans = Vec::new();
     for (state, name) in model.states().iter().enumerate() {
@@ -98,8 +107,9 @@ pub fn check_box(model: &Model, point: &OperatingPoint, sweeps: &[Sweep]) -> Res
         let values = trims.map(|trim| trim.x[state]);
         let least = values.clone().fold(point.x[state], f64::min);
         let greatest = values.fold(point.x[state], f64::max);
-        let slack = SLACK * (high - low);
-        if least < low - slack || greatest > high + slack {
+        let miss = f64::max(low - least, greatest - high) / (high - low);
+        if miss > SLACK {
+            widest_miss = widest_miss.max(miss);
             let [least, greatest] =
                 [least, greatest].map(|it| wording::short_at_scale(it, high - low));
             needs.push(format!("`{name}` needs [{least}, {greatest}]"));
@@ -107,8 +117,13 @@ pub fn check_box(model: &Model, point: &OperatingPoint, sweeps: &[Sweep]) -> Res
         }
     }
     if needs.is_empty() {
-        return Ok(());
+        return Ok(None);
     }
     let needs = wording::join(needs);
+    if widest_miss < NEAR_MISS {
+        return Ok(Some(format!(
+            "the box just misses the equilibria at the ends of the ranges: {needs}; steps that start there are not validated"
+        )));
+    }
     Err(SetPointError::BoxMissesEquilibria { needs, spans }.into())
 }
