@@ -1,5 +1,6 @@
 //! The command line: arguments, signals and exit codes.
 
+use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -106,10 +107,17 @@ enum Command {
 
 /// Runs the `plantc` program with this process's arguments.
 pub fn main() -> ExitCode {
-    let command = Arguments::parse().command.unwrap_or(Command::Repl {
-        model: None,
-        overrides: Overrides::default(),
-    });
+    ExitCode::from(run(std::env::args_os()))
+}
+
+/// Runs it with these arguments, of which the first is the program's name. Returns the exit code.
+pub fn run(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let command = Arguments::parse_from(arguments)
+        .command
+        .unwrap_or(Command::Repl {
+            model: None,
+            overrides: Overrides::default(),
+        });
     let mut console = Console {
         out: &mut io::stdout(),
         err: &mut io::stderr(),
@@ -124,7 +132,7 @@ pub fn main() -> ExitCode {
     }
     let ending = command.run(&mut console);
     console.warn(crate::kernel::interpreter_notice());
-    ExitCode::from(exit_code(&mut console, ending))
+    exit_code(&mut console, ending)
 }
 
 /// Reports the error, if there is one.

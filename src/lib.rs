@@ -95,6 +95,7 @@ mod solve;
 mod taylor;
 mod wording;
 
+pub use api::{BenchOptions, KernelTimings, Target, Timings, bench_controller, bench_model};
 pub use api::{
     Check, CheckOptions, EXAMPLES, Equilibrium, Example, ExportOptions, Exported, ExportedFile,
     NearestResonance, Report, ReportOptions, check, example, export_controller, export_model,
@@ -102,12 +103,13 @@ pub use api::{
 };
 #[cfg(feature = "cli")]
 #[doc(hidden)]
-pub use cli::main as run_command_line;
+pub use cli::{main as run_command_line, run as run_with_arguments};
 pub use controller::{Controller, Round};
 pub use design::Assumptions;
 pub use error::{Error, ErrorKind, Label, Problem};
 pub use export::Language;
 pub use lang::Model;
+pub use plant::StepFunction;
 pub use points::{Evaluation, Evaluator};
 pub use simulation::{
     PlantOptions, Sample, SimulateOptions, Simulation, Trial, Verification, VerifyOptions, verify,

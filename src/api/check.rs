@@ -9,7 +9,7 @@ use serde::Serialize;
 use crate::design::{self, Assumptions, C64, rows};
 use crate::error::{Error, Result};
 use crate::lang::Model;
-use crate::plant::Plant;
+use crate::plant::{Plant, StepFunction, StepSource};
 use crate::solve::design_at;
 use crate::wording;
 
@@ -19,6 +19,8 @@ use crate::wording;
 pub struct CheckOptions {
     /// A command that is started to take the plant's steps.
     pub simulator: Option<String>,
+    /// A function that takes the plant's steps. With it, `simulator` is not used.
+    pub step_function: Option<StepFunction>,
     /// Set it to interrupt the work.
     pub stop: Arc<AtomicBool>,
 }
@@ -103,7 +105,8 @@ pub struct NearestResonance {
 /// An assumption that fails is a warning. It is an error only if there is no stable design. The
 /// [tour](crate#a-tour) has an example.
 pub fn check(model: &Model, options: &CheckOptions) -> Result<Check> {
-    let plant = Plant::new(model, options.simulator.as_deref(), &options.stop)?;
+    let black_box = StepSource::of(&options.simulator, &options.step_function);
+    let plant = Plant::new(model, black_box, &options.stop)?;
     let point = plant.operating_point()?;
     let mut warnings: Vec<String> = point.remark.iter().cloned().collect();
     warnings.extend_from_slice(&point.warnings);

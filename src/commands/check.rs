@@ -22,6 +22,7 @@ pub fn check(console: &mut Console, model: &Model, flags: &CheckFlags) -> Result
     let options = CheckOptions {
         simulator: flags.simulator.clone(),
         stop: console.stop.clone(),
+        ..CheckOptions::default()
     };
     let check = api::check(model, &options)?;
     if flags.json {

@@ -23,24 +23,13 @@ pub enum CommandError {
     #[error("--jacobian is for a model, and this is a controller")]
     #[diagnostic(code(options::jacobian_of_controller))]
     JacobianOfController,
-
-    #[error("{file} would not be a {extension} file")]
-    #[diagnostic(
-        code(options::wrong_extension),
-        help("plots are SVG, and reports are HTML")
-    )]
-    WrongExtension { file: String, extension: String },
-
-    #[error("{file} is a model, and would be overwritten")]
-    #[diagnostic(code(io::would_overwrite_model), help("choose another file"))]
-    WouldOverwriteModel { file: String },
 }
 
 impl Fault for CommandError {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::NeedsModel { .. } => ErrorKind::Data,
-            Self::WouldOverwriteModel { .. } => ErrorKind::Io,
+
             _ => ErrorKind::Options,
         }
     }

@@ -59,6 +59,7 @@ impl PlantFlags {
         PlantOptions {
             simulator: self.simulator.clone(),
             params: self.overrides.params.clone(),
+            ..PlantOptions::default()
         }
     }
 }

@@ -3,12 +3,11 @@
 use std::path::PathBuf;
 
 use super::flags::PlantFlags;
-use super::targets::{check_picture_target, default_path};
+use super::targets::default_path;
 use super::{Console, Outcome};
-use crate::api::{self, ReportOptions};
+use crate::api::{self, ReportOptions, Target};
 use crate::controller::Controller;
 use crate::error::Result;
-use crate::files;
 
 #[derive(clap::Args)]
 pub struct ReportFlags {
@@ -28,14 +27,14 @@ pub fn report(
         Some(path) => path.clone(),
         None => default_path(&controller.model, "report.html"),
     };
-    check_picture_target(&path, &controller.model)?;
+    let target = Target::for_picture(&path, &controller.model)?;
     let options = ReportOptions {
         plant: flags.plant.options(),
         stop: console.stop.clone(),
     };
     let report = api::report(controller, &options)?;
     console.warn(&report.warnings);
-    files::replace(&path, report.html.as_bytes())?;
+    target.write(&report.html)?;
     console.line(format_args!("wrote {}", path.display()))?;
     Ok(Outcome::Done)
 }

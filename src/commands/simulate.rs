@@ -4,15 +4,14 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use super::flags::PlantFlags;
-use super::targets::check_picture_target;
 use super::{Console, Outcome};
+use crate::api::{self, Target};
 use crate::controller::Controller;
 use crate::error::{Error, Result};
 use crate::lang::Model;
 use crate::points::{parse_assignments, write_row};
 use crate::report::{Chart, picture};
 use crate::simulation::{Rig, Run, SimulateOptions};
-use crate::{api, files};
 
 #[derive(clap::Args)]
 pub struct SimulateFlags {
@@ -64,8 +63,7 @@ pub fn simulate(
 }
 
 pub fn save_plot(path: &Path, model: &Model, charts: &[Chart]) -> Result<()> {
-    check_picture_target(path, model)?;
-    files::replace(path, picture(charts)?.as_bytes())
+    Target::for_picture(path, model)?.write(picture(charts)?)
 }
 
 fn write_run(out: &mut dyn Write, model: &Model, run: &mut Run) -> io::Result<()> {

@@ -7,8 +7,9 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
-use super::targets::{check_target, default_path};
+use super::targets::default_path;
 use super::{Console, Outcome, Overrides};
+use crate::api::Target;
 use crate::controller::{Controller, Round};
 use crate::error::Result;
 use crate::lang::Model;
@@ -101,7 +102,7 @@ pub fn solve(
     options.stop = console.stop.clone();
     let path = flags.out.as_deref();
     if let Some(path) = path {
-        check_target(path, model)?;
+        Target::new(path, model)?;
     }
     let solution = if console.progress {
         solve_with_progress(model, options)?

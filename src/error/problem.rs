@@ -7,12 +7,13 @@ use std::sync::Arc;
 use miette::{
     Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode,
 };
+use serde::Serialize;
 
 use super::excerpt::{Excerpt, readable};
 use super::{ErrorKind, Fault, Span};
 
 /// One of the mistakes that an [`Error`](crate::Error) reports.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Problem {
     /// The stage that refused.
@@ -25,18 +26,24 @@ pub struct Problem {
     pub help: Option<String>,
     /// The places in the model's text that are at fault.
     pub labels: Vec<Label>,
+    #[serde(skip)]
     pub(super) fault: Arc<dyn Fault>,
+    #[serde(skip)]
     pub(super) quotation: Option<Quotation>,
 }
 
 /// A remark on a place in a model's text.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Label {
     /// The bytes of the text, in UTF-8 and with `\n` for every line break.
     pub span: Range<usize>,
+    /// The same span, counted in characters.
+    pub characters: Range<usize>,
     /// The line on which the span starts, counted from 1.
     pub line: usize,
+    /// The character of that line at which it starts, counted from 1.
+    pub column: usize,
     /// The remark.
     pub text: String,
 }
@@ -71,7 +78,9 @@ impl Problem {
         if span != Span::default() && self.quotation.is_none() {
             self.labels.push(Label {
                 span: span.range(),
+                characters: span.range(),
                 line: 0,
+                column: 0,
                 text: readable(text),
             });
         }
@@ -84,7 +93,10 @@ impl Problem {
         }
         for label in &mut self.labels {
             let before = &text[..text.floor_char_boundary(label.span.start)];
+            let through = &text[..text.floor_char_boundary(label.span.end)];
+            label.characters = before.chars().count()..through.chars().count();
             label.line = 1 + before.matches('\n').count();
+            label.column = 1 + before.chars().rev().take_while(|&it| it != '\n').count();
         }
         let spans: Vec<Range<usize>> = self.labels.iter().map(|it| it.span.clone()).collect();
         let excerpt = Excerpt::new(text, &spans);

@@ -26,6 +26,7 @@ use sampled::Compiled;
 pub use sampled::Sampled;
 pub use set_points::{Sweep, Tracking, Trim, between};
 use simulator::Simulator;
+pub use simulator::{StepFunction, StepSource};
 
 use crate::error::Result;
 use crate::kernel::{Lanes, Vectors};
@@ -56,11 +57,15 @@ enum Source {
 }
 
 impl Plant {
-    /// With a `simulator` command, the model's equations are not used. `stop` ends a wait for that program.
-    pub fn new(model: &Model, simulator: Option<&str>, stop: &Arc<AtomicBool>) -> Result<Self> {
+    /// With a `simulator`, the model's equations are not used. `stop` ends a wait for it.
+    pub fn new(
+        model: &Model,
+        simulator: Option<StepSource>,
+        stop: &Arc<AtomicBool>,
+    ) -> Result<Self> {
         let source = match simulator {
-            Some(command) => {
-                Source::Simulator(Arc::new(Simulator::start(command, model, stop.clone())?))
+            Some(source) => {
+                Source::Simulator(Arc::new(Simulator::start(source, model, stop.clone())?))
             }
             None => Source::Equations(Arc::new(Sampled::new(model)?)),
         };

@@ -83,7 +83,7 @@ pub fn latest<'a>(assignments: impl IntoIterator<Item = &'a Assignment>) -> Vec<
 
 impl Model {
     /// The same model with other values for some params, which all take effect at once.
-    pub(crate) fn with_params(&self, params: &[Assignment]) -> Result<Self> {
+    pub fn with_params(&self, params: &[(String, f64)]) -> Result<Self> {
         if params.is_empty() {
             return Ok(self.clone());
         }

@@ -38,6 +38,13 @@ pub enum PointError {
     #[error("{count} numbers are not a whole number of points")]
     #[diagnostic(code(point::wrong_length), help("each point has {names}"))]
     WrongLength { count: usize, names: String },
+
+    #[error("the arrays do not hold {points}")]
+    #[diagnostic(
+        code(point::wrong_arrays),
+        help("side by side, their rows must have {names}")
+    )]
+    WrongArrays { points: String, names: String },
 }
 
 impl Fault for PointError {

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::error::PointError;
 use crate::controller::{Controller, OUTSIDE};
 use crate::error::Result;
-use crate::kernel::{Batch, LANES, Lanes, Tape, Vectors};
+use crate::kernel::{Batch, Tape, Vectors};
 use crate::lang::Model;
 use crate::plant::Sampled;
 use crate::wording;
@@ -20,10 +20,10 @@ pub struct Evaluator {
     reads: Vec<String>,
     writes: Vec<String>,
     pub(super) tape: Tape,
-    batch: Batch,
+    pub(super) batch: Batch,
     /// For a controller, the input where x or T(x) is not finite. Its tape has two more outputs: the flags, and a
     /// probe that is NaN there.
-    fallback_input: Option<Vec<f64>>,
+    pub(super) fallback_input: Option<Vec<f64>>,
 }
 
 /// The results for a batch of points.
@@ -96,23 +96,13 @@ impl Evaluator {
             let names = wording::join(&self.reads);
             return Err(PointError::WrongLength { count, names }.into());
         }
-        let mut evaluation = Evaluation::default();
-        let result_count = points.len() / width * self.writes.len();
-        evaluation.values.reserve_exact(result_count);
-        let mut inputs = vec![Lanes::splat(f64::NAN); self.tape.inputs];
-        let mut outputs = vec![Lanes::ZERO; self.tape.outputs.len()];
-        for block in points.chunks(LANES * width) {
-            for (lane, point) in block.chunks_exact(width).enumerate() {
-                for (input, &value) in inputs.iter_mut().zip(point) {
-                    input.0[lane] = value;
-                }
-            }
-            self.batch.run(&inputs, &mut outputs);
-            for lane in 0..block.len() / width {
-                self.record(outputs.iter().map(|it| it.0[lane]), &mut evaluation);
-            }
-        }
-        Ok(evaluation)
+        let count = points.len() / width;
+        let mut values = vec![0.0; count * self.writes.len()];
+        let evaluation = self.evaluate_into(count, &[points], &mut [&mut values])?;
+        Ok(Evaluation {
+            values,
+            ..evaluation
+        })
     }
 
     /// Adds the tape's outputs for one point to `evaluation`.

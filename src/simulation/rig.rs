@@ -9,7 +9,7 @@ use super::policy::{Contender, MapPolicy};
 use crate::controller::{Controller, Transform};
 use crate::error::{Error, Result};
 use crate::kernel::{Lanes, Vectors};
-use crate::plant::{Dynamics, Plant};
+use crate::plant::{Dynamics, Plant, StepFunction, StepSource};
 
 /// The plant that a controller is tried on. By default it is the controller's own model.
 #[derive(Debug, Clone, Default)]
@@ -17,8 +17,16 @@ use crate::plant::{Dynamics, Plant};
 pub struct PlantOptions {
     /// A command that is started to take the plant's steps.
     pub simulator: Option<String>,
+    /// A function that takes the plant's steps. With it, `simulator` is not used.
+    pub step_function: Option<StepFunction>,
     /// Params that have another value in the plant than the controller was made for.
     pub params: Vec<(String, f64)>,
+}
+
+impl PlantOptions {
+    pub(crate) fn black_box(&self) -> Option<StepSource<'_>> {
+        StepSource::of(&self.simulator, &self.step_function)
+    }
 }
 
 pub struct Rig<'a> {
@@ -36,7 +44,7 @@ impl<'a> Rig<'a> {
         options: &PlantOptions,
         stop: &Arc<AtomicBool>,
     ) -> Result<Self> {
-        let simulator = options.simulator.as_deref();
+        let simulator = options.black_box();
         let mut warnings = Vec::new();
         if simulator.is_none() && controller.record.black_box {
             if !controller.model.has_equations() {

@@ -50,7 +50,7 @@ pub fn solve(model: &Model, options: &SolveOptions) -> Result<Solution> {
     options.check()?;
     let clock = Clock::start(options.time_limit, options.stop.clone());
     let watchdog = Watchdog::default();
-    let plant = Plant::new(model, options.simulator.as_deref(), watchdog.flag())?;
+    let plant = Plant::new(model, options.black_box(), watchdog.flag())?;
     let threads = rayon::ThreadPoolBuilder::new()
         .num_threads(options.threads.unwrap_or(0))
         .stack_size(STACK_BYTES)

@@ -9,6 +9,7 @@ use crate::controller::Round;
 use crate::error::Result;
 use crate::lang::Model;
 use crate::limits;
+use crate::plant::{StepFunction, StepSource};
 
 /// How T is found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -77,6 +78,8 @@ pub struct SolveOptions {
     pub optimizer: Option<Optimizer>,
     /// A command that is started to take the plant's steps.
     pub simulator: Option<String>,
+    /// A function that takes the plant's steps. With it, `simulator` is not used.
+    pub step_function: Option<StepFunction>,
     /// Set it to end the solve early, with its best result so far.
     pub stop: Arc<AtomicBool>,
     /// Called after each round of training.
@@ -98,6 +101,7 @@ impl Default for SolveOptions {
             whole_domain: false,
             optimizer: None,
             simulator: None,
+            step_function: None,
             stop: Arc::default(),
             progress: None,
         }
@@ -124,10 +128,14 @@ impl Method {
 }
 
 impl SolveOptions {
+    pub(crate) fn black_box(&self) -> Option<StepSource<'_>> {
+        StepSource::of(&self.simulator, &self.step_function)
+    }
+
     /// The default loosens with the number of states and live values, and through a simulator.
     pub(crate) fn tolerance_for(&self, model: &Model) -> f64 {
         let default = match model.layout.states + model.layout.live {
-            ..=2 if self.simulator.is_none() => 1e-6,
+            ..=2 if self.black_box().is_none() => 1e-6,
             ..=6 => 1e-4,
             _ => 5e-2,
         };
@@ -181,7 +189,7 @@ impl SolveOptions {
                 self.optimizer.is_none() && !self.whole_domain,
                 "a series is not trained, so it takes no --optimizer or --whole-domain",
             )?;
-            if self.simulator.is_some() {
+            if self.black_box().is_some() {
                 return Err(SolveError::SeriesOfBlackBox);
             }
         }

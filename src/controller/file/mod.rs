@@ -75,8 +75,8 @@ impl Controller {
         })
     }
 
-    /// One line for each top-level key, which keeps the head of the file readable and the weights compact.
-    pub(crate) fn to_json(&self) -> String {
+    /// The text of its file. One line for each top-level key keeps the head readable and the weights compact.
+    pub fn to_json(&self) -> String {
         let law = &self.law;
         let set_points = law.tracking.as_ref().map(|tracking| SetPoints {
             tracking: tracking.data.clone(),

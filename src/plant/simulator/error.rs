@@ -71,6 +71,10 @@ pub enum SimulatorError {
         )
     )]
     Hangs { seconds: f64 },
+
+    #[error("the plant's step function failed: {reason}")]
+    #[diagnostic(code(simulator::function_failed))]
+    FunctionFailed { reason: String },
 }
 
 impl Fault for SimulatorError {

@@ -1,18 +1,36 @@
-//! A plant that is another program: one line of numbers in, one line out.
+//! A plant that is known only by its steps: another program, with one line of numbers in and one out, or a function.
 
 mod error;
+mod function;
 mod process;
 mod protocol;
 
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+pub use function::StepFunction;
+use function::{Caller, Question};
 use process::Process;
 
 use super::{Dynamics, differences};
 use crate::error::{Error, Result};
 use crate::kernel::{LANES, Lanes};
 use crate::lang::Model;
+
+/// What takes a plant's steps in place of its equations.
+#[derive(Clone, Copy)]
+pub enum StepSource<'a> {
+    Command(&'a str),
+    Function(&'a StepFunction),
+}
+
+impl<'a> StepSource<'a> {
+    /// The one that some options ask for, if any. The function comes first.
+    pub fn of(command: &'a Option<String>, function: &'a Option<StepFunction>) -> Option<Self> {
+        let function = function.as_ref().map(Self::Function);
+        function.or(command.as_deref().map(Self::Command))
+    }
+}
 
 pub struct Simulator {
     connection: Mutex<Connection>,
@@ -21,16 +39,25 @@ pub struct Simulator {
     pub scales: Vec<f64>,
 }
 
+enum Link {
+    Process(Process),
+    Function(Caller),
+}
+
 struct Connection {
-    process: Process,
+    link: Link,
     /// After a failure nothing more is asked, and every answer is NaN.
     failure: Option<Error>,
 }
 
 impl Simulator {
-    pub fn start(command: &str, model: &Model, stop: Arc<AtomicBool>) -> Result<Self> {
+    pub fn start(source: StepSource, model: &Model, stop: Arc<AtomicBool>) -> Result<Self> {
+        let link = match source {
+            StepSource::Command(command) => Link::Process(Process::start(command, stop)?),
+            StepSource::Function(function) => Link::Function(Caller::new(function.clone(), stop)),
+        };
         let connection = Connection {
-            process: Process::start(command, stop)?,
+            link,
             failure: None,
         };
         Ok(Self {
@@ -53,27 +80,32 @@ impl Simulator {
     /// The next state from each point. Only states and inputs are sent, and only if they are finite.
     pub fn ask(&self, points: &[Vec<f64>]) -> Vec<Vec<f64>> {
         let mut answers = vec![vec![f64::NAN; self.states]; points.len()];
-        let mut request = String::new();
-        let mut awaited = Vec::new();
-        for (point, answer) in points.iter().zip(&mut answers) {
-            let sent = &point[..self.scales.len()];
-            if sent.iter().all(|value| value.is_finite()) {
-                protocol::write_request(&mut request, sent);
-                awaited.push(answer);
+        let mut questions = Vec::new();
+        for (point, next) in points.iter().zip(&mut answers) {
+            let point = &point[..self.scales.len()];
+            if point.iter().all(|value| value.is_finite()) {
+                questions.push(Question { point, next });
             }
         }
         let mut connection = self.connection();
         if connection.failure.is_none() {
-            connection.failure = exchange(&mut connection.process, request, awaited).err();
+            connection.failure = match &mut connection.link {
+                Link::Process(process) => exchange(process, &mut questions).err(),
+                Link::Function(caller) => caller.ask(&mut questions).err(),
+            };
         }
         answers
     }
 }
 
-fn exchange(process: &mut Process, request: String, answers: Vec<&mut Vec<f64>>) -> Result<()> {
+fn exchange(process: &mut Process, questions: &mut [Question]) -> Result<()> {
+    let mut request = String::new();
+    for question in questions.iter() {
+        protocol::write_request(&mut request, question.point);
+    }
     process.send(request)?;
-    for answer in answers {
-        protocol::read_answer(&process.receive()?, answer)?;
+    for question in questions {
+        protocol::read_answer(&process.receive()?, question.next)?;
     }
     Ok(())
 }
