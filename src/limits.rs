@@ -12,6 +12,8 @@ pub const GRAPH_NODES: usize = 1_000_000;
 /// Operations visited while expanding, whether or not they turn out to be new.
 pub const GRAPH_WORK: usize = 20 * GRAPH_NODES;
 pub const SUBSTEPS: usize = 10_000;
+/// Samples by which an input acts late.
+pub const DELAY: usize = 100;
 pub const SERIES_ORDER: usize = 40;
 pub const SERIES_TERMS: usize = 7_000;
 /// Terms of a polynomial whose monomials are listed, and of the series that it is pruned from.

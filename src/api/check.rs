@@ -74,6 +74,8 @@ pub struct Check {
     pub resonance: Option<NearestResonance>,
     /// What the user should know about the plant or the design.
     pub warnings: Vec<String>,
+    #[serde(skip)]
+    loop_summary: Vec<[String; 2]>,
 }
 
 /// A state at which the plant stays, and the input that keeps it there.
@@ -123,6 +125,7 @@ pub fn check(model: &Model, options: &CheckOptions) -> Result<Check> {
     });
     Ok(Check {
         plant: model.name().into(),
+        loop_summary: model.loop_summary(),
         states: model.states().into(),
         inputs: model.inputs().into(),
         sample: model.sample.map(|sample| sample.period),
@@ -176,6 +179,8 @@ impl Display for Check {
         if !self.live.is_empty() {
             writeln!(out, "Live values: {}", wording::join(&self.live))?;
         }
+
+        write!(out, "{}", wording::columns(&self.loop_summary))?;
 
         writeln!(out, "\nEquilibrium")?;
         writeln!(

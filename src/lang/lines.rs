@@ -5,7 +5,7 @@ use crate::limits;
 
 pub const KEYWORDS: &[&str] = &[
     "plant", "param", "state", "input", "let", "fn", "next", "der", "sample", "design", "exact",
-    "track",
+    "track", "keep", "integral", "measure", "estimate", "angle",
 ];
 const OPERATORS: &str = "+-*/^<>=~,−–‐‑×·⋅∗÷∕≤≥";
 
@@ -38,6 +38,7 @@ pub fn starts_statement(line: &str) -> bool {
     assigns
         || (KEYWORDS.contains(&word)
             && rest.starts_with(|c| is_name_part(c) || c == '[' || c == '.'))
+        || line == "integral"
         || (word == "sample" && !rest.is_empty())
 }
 

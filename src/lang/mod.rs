@@ -6,6 +6,7 @@ mod habits;
 mod layout;
 mod lines;
 mod live;
+mod loop_lines;
 mod model;
 mod names;
 mod postfix;
@@ -17,6 +18,7 @@ pub use lines::{
     KEYWORDS, code, continues_previous, first_word, is_name_part, is_unfinished, starts_statement,
 };
 pub use live::{LiveKind, LiveRange, LiveValue, Track};
+pub use loop_lines::{Drift, Integral, Keep, Measurement};
 pub use model::{Bounds, DesignLine, Model, Table, Variable};
 pub use names::{builtin_names, constant, unknown_name};
 pub use syntax::{Kind, Statement, normalize_name, parse, parse_expression};

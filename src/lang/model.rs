@@ -8,7 +8,10 @@ use rustc_hash::FxHashMap;
 use super::names::{Scope, unknown_name};
 use super::postfix::Formula;
 use super::syntax::{self, Declaration, Kind, Matrix, Name, Statement};
-use super::{Layout, LiveKind, LiveRange, LiveValue, Track, decimal_comma, normalize_name};
+use super::{
+    Drift, Integral, Keep, Layout, LiveKind, LiveRange, LiveValue, Measurement, Track,
+    decimal_comma, normalize_name,
+};
 use crate::error::{Error, Result, Span, fault};
 use crate::expr::Expr;
 use crate::{files, limits, wording};
@@ -29,6 +32,14 @@ pub struct Model {
     pub(crate) live: Vec<LiveValue>,
     pub(crate) tracks: Vec<Track>,
     pub(crate) tracked: Vec<String>,
+    pub(crate) keeps: Vec<Keep>,
+    pub(crate) integral: Option<Integral>,
+    pub(crate) measurements: Vec<Measurement>,
+    pub(crate) drifts: Vec<Drift>,
+    /// For each input, the samples by which it acts late.
+    pub(crate) delays: Vec<usize>,
+    /// The states whose error is taken modulo 2π.
+    pub(crate) angles: Vec<usize>,
     pub(crate) equations: Equations,
     pub(crate) sample: Option<Sample>,
     pub(crate) design: (DesignLine, Span),
@@ -263,6 +274,12 @@ impl Model {
             live: Vec::new(),
             tracks: Vec::new(),
             tracked: Vec::new(),
+            keeps: Vec::new(),
+            integral: None,
+            measurements: Vec::new(),
+            drifts: Vec::new(),
+            delays: Vec::new(),
+            angles: Vec::new(),
             equations: Equations {
                 continuous: false,
                 right_sides: vec![None; state_count],
@@ -274,6 +291,9 @@ impl Model {
         statements
             .iter()
             .try_for_each(|statement| model.apply(statement))?;
+        statements
+            .iter()
+            .try_for_each(|statement| model.apply_loop_line(statement))?;
         Ok(model)
     }
 
@@ -335,7 +355,12 @@ impl Model {
             | Kind::Let(..)
             | Kind::Function(..)
             | Kind::State(_)
-            | Kind::Input(_) => {}
+            | Kind::Input(_)
+            | Kind::Keep(_)
+            | Kind::Integral(_)
+            | Kind::Measure(..)
+            | Kind::Estimate(..)
+            | Kind::Angle(_) => {}
         }
         Ok(())
     }
@@ -373,6 +398,11 @@ impl Model {
 
     fn check_tracks(&self) -> Result<()> {
         let Some(last) = self.tracks.last() else {
+            if let Some(integral) = self.integral {
+                return Err(
+                    fault!(Model, "`integral` needs `track` lines").at(integral.span, "here")
+                );
+            }
             return self.live.first().map_or(Ok(()), |param| {
                 Err(fault!(Model, "a param with a range needs `track` lines")
                     .at(param.span, "this has a range"))
@@ -547,7 +577,11 @@ fn check_overrides(statements: &[Statement], overrides: &[(String, f64)]) -> Res
     Ok(())
 }
 
-fn variable(scope: &mut Scope, declaration: &Declaration, span: Span) -> Result<Variable> {
+pub(super) fn variable(
+    scope: &mut Scope,
+    declaration: &Declaration,
+    span: Span,
+) -> Result<Variable> {
     let value = declaration
         .value
         .as_ref()

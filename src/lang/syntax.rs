@@ -27,6 +27,11 @@ pub enum Kind {
     Param(Name, Formula),
     RangedParam(Declaration),
     Track(Declaration),
+    Keep(Declaration),
+    Integral(Option<Formula>),
+    Measure(Name, Formula),
+    Estimate(Name, Formula),
+    Angle(Name),
     Let(Name, Formula),
     Function(Name, Vec<Name>, Formula),
     State(Declaration),
@@ -53,6 +58,7 @@ pub struct Declaration {
     pub held: bool,
     pub within: Option<Formula>,
     pub between: Option<Matrix>,
+    pub delay: Option<Formula>,
 }
 
 #[derive(Debug, Clone)]
@@ -199,6 +205,7 @@ impl<'a> Part<'a> {
             held: held.is_some(),
             value: held.or(formula(Rule::guess)?),
             within: formula(Rule::within)?,
+            delay: formula(Rule::delay)?,
             between: self
                 .all(Rule::between)
                 .next()
@@ -222,6 +229,13 @@ fn statement(part: Part) -> Result<Kind> {
             ranged => Kind::RangedParam(ranged),
         },
         Rule::track => Kind::Track(part.declaration()?),
+        Rule::keep => Kind::Keep(part.declaration()?),
+        Rule::integral => {
+            Kind::Integral(part.all(Rule::expr).next().map(Formula::read).transpose()?)
+        }
+        Rule::measure => Kind::Measure(part.name()?, part.formula()?),
+        Rule::estimate => Kind::Estimate(part.name()?, part.formula()?),
+        Rule::angle => Kind::Angle(part.name()?),
         Rule::binding => Kind::Let(part.name()?, part.formula()?),
         Rule::function => {
             let arguments = part
@@ -271,6 +285,11 @@ impl Statement {
                 format!("the equation of `{}`", state.text)
             }
             Kind::Track(it) => format!("the set point of `{}`", it.name.text),
+            Kind::Keep(it) => format!("the range that `{}` keeps", it.name.text),
+            Kind::Integral(_) => "the integral action".into(),
+            Kind::Measure(name, _) => format!("the sensor of `{}`", name.text),
+            Kind::Estimate(name, _) => format!("the drift of `{}`", name.text),
+            Kind::Angle(name) => format!("the angle `{}`", name.text),
             Kind::Sample(..) => "the sample period".into(),
             Kind::Poles(_) | Kind::Lqr(_) | Kind::Matrices(_) => "the design".into(),
             Kind::Exact(_) => "the exact solution".into(),
@@ -284,7 +303,7 @@ impl Statement {
             matrix.rows.iter().flatten()
         }
         let (mut names, mut local) = (Vec::new(), rustc_hash::FxHashSet::default());
-        if let Kind::Track(track) = &self.kind {
+        if let Kind::Track(track) | Kind::Keep(track) = &self.kind {
             names.push(&track.name);
         }
         let formulas: Vec<&Formula> = match &self.kind {
@@ -294,13 +313,23 @@ impl Statement {
                 local.extend(arguments.iter().map(|argument| &argument.text));
                 vec![value]
             }
-            Kind::Next(state, value) | Kind::Der(state, value) => {
+            Kind::Angle(name) => return vec![name],
+            Kind::Integral(pole) => pole.iter().collect(),
+            Kind::Next(state, value)
+            | Kind::Der(state, value)
+            | Kind::Measure(state, value)
+            | Kind::Estimate(state, value) => {
                 names.push(state);
                 vec![value]
             }
-            Kind::State(it) | Kind::Input(it) | Kind::RangedParam(it) | Kind::Track(it) => it
+            Kind::State(it)
+            | Kind::Input(it)
+            | Kind::RangedParam(it)
+            | Kind::Track(it)
+            | Kind::Keep(it) => it
                 .value
                 .iter()
+                .chain(&it.delay)
                 .chain(&it.within)
                 .chain(it.between.iter().flat_map(entries))
                 .collect(),
