@@ -55,12 +55,9 @@ impl Scalars for Graph {
         let mut copies: Vec<Expr> = Vec::with_capacity(tape.nodes.len());
         for node in &tape.nodes {
             copies.push(match node.map(|operand| copies[operand.index()]) {
-                Node::Const(bits) => self.constant(f64::from_bits(bits)),
                 Node::Var(index) => inputs[index as usize],
-                Node::Unary(op, a) => self.unary(op, a),
-                Node::Binary(op, a, b) => self.binary(op, a, b),
-                Node::Select(condition, a, b) => self.select(condition, a, b),
-            });
+node => self.copy_node(node, &tape.tables),
+});
         }
         tape.outputs.iter().map(|it| copies[it.index()]).collect()
     }

@@ -308,6 +308,14 @@ impl Dialect for Spelling<'_> {
         ))
     }
 
+    fn search(&self, knots: &str, length: usize, x: &Term) -> String {
+        format!("piece_at({knots}, {length}U, {})", x.text)
+    }
+
+    fn entry(&self, column: &str, index: &Term) -> String {
+        format!("{column}[(size_t){}]", index.text)
+    }
+
     fn storage(&self, _: usize) -> Storage {
         Storage::Variables
     }

@@ -74,6 +74,12 @@ pub trait Dialect {
 
     fn choose(&self, condition: &str, then: &Term, otherwise: &Term) -> Term;
 
+    /// The index of the piece that holds `x`, in a table with this column of knots.
+    fn search(&self, knots: &str, length: usize, x: &Term) -> String;
+
+    /// The entry of a column at an index that a search gave.
+    fn entry(&self, column: &str, index: &Term) -> String;
+
     /// The storage for a run of this many operations.
     fn storage(&self, operations: usize) -> Storage;
 

@@ -9,11 +9,11 @@ use crate::kernel::{Op, Plain, Program, Test};
 /// A value that is used once is written where it is used, if it has no more operations than this.
 const INLINE_OPERATIONS: usize = 3;
 
-/// The statements that compute `program`. `input` names an input, and `store` makes the statement that takes an output.
+/// The statements that compute `program`, whose columns have the names `columns`.
+/// `input` names an input, and `store` makes the statement that takes an output.
 pub fn statements<D: Dialect>(
     dialect: &D,
-    program: &Program,
-    input: impl Fn(usize) -> String,
+    program: &Program, columns: &[&str], input: impl Fn(usize) -> String,
     store: impl Fn(usize, &Term) -> String,
 ) -> Vec<String> {
     let stores_last = D::STORES_LAST && program.outputs.len() > 1;
@@ -24,6 +24,11 @@ pub fn statements<D: Dialect>(
     for (index, &op) in program.ops.iter().enumerate() {
         let mut term = match op {
             Op::Input(which) => Term::atom(input(which as usize)),
+            Op::Search(column, x) => {
+                let length = program.columns[column].numbers.len();
+                Term::atom(dialect.search(columns[column as usize], length, &terms[x as usize]))
+            }
+            Op::Entry(column, index) => Term::atom(dialect.entry(columns[column as usize], &terms[index as usize])),
             _ => expression(dialect, program, op, &terms),
         };
         if plan.is_named[index] {

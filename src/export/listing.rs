@@ -1,13 +1,15 @@
 //! What a source file holds beside its routines: the tables that they read, and the functions that they call.
 
+use std::borrow::Cow;
+
 use super::dialect::{Dialect, Term};
 use super::formulas::statements;
 use super::freestanding::{Function, define_callees};
 use super::interface::Interface;
 use super::names::numbered;
 use super::recorder::lower;
-use crate::diagram::{Array, Block, Contents, Diagram};
-use crate::kernel::Program;
+use crate::diagram::{Array, Block, Contents, Diagram, Routine};
+use crate::kernel::{Column, Program};
 
 /// How many entries of a table stand on a line.
 const NUMBERS_A_LINE: usize = 4;
@@ -16,16 +18,15 @@ const INDICES_A_LINE: usize = 16;
 pub struct Table<'a> {
     /// No other table has it.
     pub name: String,
-    pub array: &'a Array,
+    pub array: Cow<'a, Array>,
 }
 
 /// The tables that any routine reads. Those with the same name and contents are one.
 pub fn tables(diagram: &Diagram) -> Vec<Table<'_>> {
     let mut tables: Vec<Table> = Vec::new();
     for routine in diagram.all_routines() {
-        for (array, is_used) in routine.arrays.iter().zip(routine.used_arrays()) {
-            let is_new = || tables.iter().all(|table| table.array != array);
-            if is_used && array.contents != Contents::Variable && is_new() {
+        for array in constant_arrays(routine) {
+            if tables.iter().all(|table| table.array != array) {
                 let is_taken = |name: &str| {
                     tables.iter().any(|table| table.name == name)
                         || diagram.sizes.iter().any(|size| size.name == name)
@@ -37,6 +38,30 @@ pub fn tables(diagram: &Diagram) -> Vec<Table<'_>> {
         }
     }
     tables
+}
+
+/// Those of the routine's own that it reads, and the columns that its formulas look up.
+fn constant_arrays(routine: &Routine) -> Vec<Cow<'_, Array>> {
+    let mut arrays = Vec::new();
+    for (array, is_used) in routine.arrays.iter().zip(routine.used_arrays()) {
+        if is_used && array.contents != Contents::Variable {
+            arrays.push(Cow::Borrowed(array));
+        }
+    }
+    let tapes = routine.blocks.iter().filter_map(Block::tape);
+    for program in tapes.filter(|tape| !tape.tables.is_empty()).map(lower) {
+        arrays.extend(program.columns.iter().map(column_array).map(Cow::Owned));
+    }
+    arrays
+}
+
+pub fn column_array(column: &Column) -> Array {
+    Array {
+        name: column.name.to_owned(),
+        meaning: column.meaning.to_owned(),
+        length: column.numbers.len(),
+        contents: Contents::Numbers(column.numbers.to_vec()),
+    }
 }
 
 impl Table<'_> {
@@ -124,7 +149,7 @@ pub fn defined_functions(
         functions.push(FunctionText {
             name: dialect.function(definition.function),
             parameters,
-            body: statements(dialect, &definition.program, parameter, |_, value| {
+            body: statements(dialect, &definition.program, &[], parameter, |_, value| {
                 give(value)
             }),
         });

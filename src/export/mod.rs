@@ -26,7 +26,7 @@ use recorder::Library;
 
 use crate::diagram::{Block, Contents, Diagram, Precision, Routine};
 use crate::error::Result;
-use crate::expr::Node;
+use crate::kernel::Tape;
 use crate::points::Subject;
 
 /// What an export is written in.
@@ -135,14 +135,7 @@ fn constants(routine: &Routine) -> impl Iterator<Item = f64> {
             Contents::Numbers(numbers) => numbers.as_slice(),
             _ => &[],
         });
-    let nodes = routine
-        .blocks
-        .iter()
-        .filter_map(Block::tape)
-        .flat_map(|tape| &tape.nodes);
-    let in_formulas = nodes.filter_map(|node| match *node {
-        Node::Const(bits) => Some(f64::from_bits(bits)),
-        _ => None,
-    });
+    let tapes = routine.blocks.iter().filter_map(Block::tape);
+    let in_formulas = tapes.flat_map(Tape::constants);
     in_tables.copied().chain(in_formulas)
 }

@@ -3,12 +3,12 @@
 use askama::Template;
 
 use super::dialect::{Dialect, Storage, Term, digits};
-use super::formulas::statements;
+
 use super::freestanding::Function;
 use super::interface::{Interface, JACOBIAN, render, updates_memory};
 use super::listing::{Table, tables};
 use super::names::{PYTHON_WORDS, file_name};
-use super::recorder::lower;
+
 use super::scope::Scope;
 use super::{Backend, File};
 use crate::diagram::{Block, FLAGS, MEMORY, Matrix, Port, Precision, Signal};
@@ -181,9 +181,7 @@ impl RoutineText<'_> {
     /// The statements of a map, which NumPy applies to all entries at once.
     fn map(&self, tape: &Tape, arguments: &[Signal], result: &Signal) -> Vec<String> {
         let store = |_, value: &Term| format!("{}[...] = {}", self.scope.name(result), value.text);
-        statements(
-            self.scope.dialect,
-            &lower(tape),
+        self.scope.statements(tape,
             |input| self.slice(&arguments[input]),
             store,
         )
@@ -240,6 +238,14 @@ impl Dialect for Spelling {
             "np.where({condition}, {}, {})",
             then.text, otherwise.text
         ))
+    }
+
+    fn search(&self, knots: &str, _: usize, x: &Term) -> String {
+        format!("np.searchsorted({knots}[1:], {}, side=\"right\")", x.text)
+    }
+
+    fn entry(&self, column: &str, index: &Term) -> String {
+        format!("{column}[{}]", index.text)
     }
 
     /// Each value is as large as the batch, so none is kept longer than it is needed.

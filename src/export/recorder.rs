@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::freestanding::Function;
 use crate::diagram::{Precision, Routine, Scalars};
 use crate::expr::Unary;
-use crate::kernel::{Maths, Op, Plain, Program, Tape, Test};
+use crate::kernel::{Columns, Maths, Op, Plain, Program, Tape, Test};
 
 /// An index into a program's operations.
 pub type Value = u32;
@@ -43,6 +43,7 @@ pub struct Recorder {
     pub precision: Precision,
     ops: RefCell<Vec<Op>>,
     places: RefCell<FxHashMap<Op, Value>>,
+columns: RefCell<Columns>,
 }
 
 impl Recorder {
@@ -51,6 +52,7 @@ impl Recorder {
             precision,
             ops: RefCell::default(),
             places: RefCell::default(),
+columns: RefCell::default(),
         }
     }
 
@@ -75,6 +77,7 @@ impl Recorder {
         let mut copies: Vec<Value> = Vec::with_capacity(program.ops.len());
         for op in &program.ops {
             let op = op.map(|operand| copies[operand as usize]);
+let op = op.map_column(|it| self.columns.borrow_mut().add(&program.columns[it]));
             copies.push(match (op, Function::called_by(&op)) {
                 (Op::Input(index), _) => inputs[index as usize],
                 (_, Some(function)) if library == Library::Freestanding => {
@@ -94,7 +97,8 @@ impl Recorder {
         Program {
             ops: self.ops.into_inner(),
             outputs,
-            largest_angle: None,
+            columns: self.columns.into_inner(),
+largest_angle: None,
         }
     }
 }
@@ -171,7 +175,9 @@ pub fn replay(program: &Program, precision: Precision, inputs: &[f64]) -> Vec<f6
                 };
                 of(if holds { then } else { otherwise })
             }
-            Op::Sqrt(a) => Unary::Sqrt.apply(of(a)),
+            Op::Search(column, x) => program.columns[column].search(of(x), |it| precision.round(it)) as f64,
+Op::Entry(column, index) => program.columns[column].numbers[of(index) as usize],
+Op::Sqrt(a) => Unary::Sqrt.apply(of(a)),
             Op::Unary(op, a) => op.apply(of(a)),
             Op::Binary(op, [a, b]) => op.apply(of(a), of(b)),
         };

@@ -60,6 +60,11 @@ struct Module<'a> {
 }
 
 impl Module<'_> {
+    fn has_lookups(&self) -> bool {
+        self.routines.iter().any(|text| text.contains("piece_at("))
+    }
+
+
     fn entries(&self, table: &Table) -> Vec<String> {
         table.lines(|it| self.rust.literal(it), |it| self.rust.index(it))
     }
@@ -250,6 +255,14 @@ impl Dialect for Spelling<'_> {
             "if {condition} {{ {} }} else {{ {} }}",
             then.text, otherwise.text
         ))
+    }
+
+    fn search(&self, knots: &str, _: usize, x: &Term) -> String {
+        format!("piece_at(&{knots}, {})", x.text)
+    }
+
+    fn entry(&self, column: &str, index: &Term) -> String {
+        format!("{column}[{} as usize]", index.text)
     }
 
     fn storage(&self, operations: usize) -> Storage {

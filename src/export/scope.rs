@@ -2,11 +2,11 @@
 
 use super::dialect::{Dialect, Term};
 use super::formulas::statements;
-use super::listing::Table;
+use super::listing::{Table, column_array};
 use super::names::numbered;
 use super::recorder::lower;
 use crate::diagram::{Diagram, MEMORY, Matrix, Routine, Signal, entries};
-use crate::kernel::Tape;
+use crate::kernel::{Column, Tape};
 
 pub struct Scope<'a, D> {
     pub dialect: &'a D,
@@ -14,10 +14,11 @@ pub struct Scope<'a, D> {
     pub is_exported: bool,
     /// The name of each array. No two variables share one.
     pub names: Vec<String>,
+tables: &'a [Table<'a>],
 }
 
 impl<'a, D: Dialect> Scope<'a, D> {
-    pub fn new(dialect: &'a D, diagram: &Diagram, routine: &'a Routine, tables: &[Table]) -> Self {
+    pub fn new(dialect: &'a D, diagram: &Diagram, routine: &'a Routine, tables: &'a [Table<'a>]) -> Self {
         let is_exported = diagram.is_exported(routine);
         let ports = routine.inputs.iter().chain(&routine.outputs);
         let mut taken: Vec<&str> = ports.map(|port| port.name).collect();
@@ -29,7 +30,7 @@ impl<'a, D: Dialect> Scope<'a, D> {
                 .inputs
                 .iter()
                 .find(|port| port.signal.array == index);
-            let table = tables.iter().find(|table| table.array == array);
+            let table = tables.iter().find(|table| *table.array == *array);
             let is_taken = |name: &str| taken.contains(&name) || names.iter().any(|it| it == name);
             names.push(match (input, table) {
                 (Some(port), _) if is_exported && port.name == MEMORY => D::MEMORY.to_owned(),
@@ -41,9 +42,7 @@ impl<'a, D: Dialect> Scope<'a, D> {
         Self {
             dialect,
             routine,
-            is_exported,
-            names,
-        }
+            is_exported, names, tables }
     }
 
     /// The name of the signal's array.
@@ -136,6 +135,18 @@ impl<'a, D: Dialect> Scope<'a, D> {
         )
     }
 
+    /// The statements that compute `tape`. `input` names an input, and `store` makes the statement that takes an output.
+    pub fn statements(&self, tape: &Tape, input: impl Fn(usize) -> String, store: impl Fn(usize, &Term) -> String) -> Vec<String> {
+        let program = lower(tape);
+        let name_of = |column: &Column| {
+            let array = column_array(column);
+            let table = self.tables.iter().find(|table| *table.array == array);
+            table.expect("every column is listed").name.as_str()
+        };
+        let columns: Vec<&str> = program.columns.iter().map(name_of).collect();
+        statements(self.dialect, &program, &columns, input, store)
+    }
+
     /// The statements of a block of formulas.
     pub fn formulas(&self, tape: &Tape, arguments: &[Signal], result: &Signal) -> Vec<String> {
         let inputs = entries(arguments);
@@ -143,9 +154,7 @@ impl<'a, D: Dialect> Scope<'a, D> {
             let place = self.first(&result.slice(output..output + 1));
             self.dialect.assign(&place, &value.text)
         };
-        statements(
-            self.dialect,
-            &lower(tape),
+        self.statements(tape,
             |input| self.first(&inputs[input]),
             store,
         )
@@ -154,9 +163,7 @@ impl<'a, D: Dialect> Scope<'a, D> {
     /// The statements that compute entry `i` of a map.
     pub fn map(&self, tape: &Tape, arguments: &[Signal], result: &Signal) -> Vec<String> {
         let store = |_, value: &Term| self.dialect.assign(&self.each(result), &value.text);
-        statements(
-            self.dialect,
-            &lower(tape),
+        self.statements(tape,
             |input| self.each(&arguments[input]),
             store,
         )

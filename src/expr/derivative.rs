@@ -95,7 +95,7 @@ impl Sweep<'_> {
                 let first_wins = self.graph.binary(Binary::LessEq, b, a);
                 self.branches(first_wins, a, b)
             }
-            Node::Unary(_, a) => self.through_operand(expr, 0, a),
+            Node::Unary(_, a) | Node::Lookup(_, a) => self.through_operand(expr, 0, a),
             Node::Binary(_, a, b) => {
                 let left = self.through_operand(expr, 0, a);
                 let right = self.through_operand(expr, 1, b);

@@ -3,10 +3,12 @@
 //! A rewrite is allowed only if it keeps the value for every argument, with infinities, NaN and the sign of zero.
 //! So `x*0`, `x + 0` and `x - x` stay as they are.
 
+use std::sync::Arc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::error::GraphError;
-use super::{Binary, Unary, select};
+use super::{Binary, Curve, Table, Unary, select};
 use crate::error::{Result, Span};
 use crate::limits;
 
@@ -29,13 +31,15 @@ pub enum Node {
     Binary(Binary, Expr, Expr),
     /// A condition, its value if true, and its value if false.
     Select(Expr, Expr, Expr),
+    /// A table, or one of its derivatives, at an argument.
+    Lookup(Curve, Expr),
 }
 
 impl Node {
     pub fn operands(self) -> impl Iterator<Item = Expr> {
         let (operands, count) = match self {
             Self::Const(_) | Self::Var(_) => ([Expr(0); 3], 0),
-            Self::Unary(_, a) => ([a; 3], 1),
+            Self::Unary(_, a) | Self::Lookup(_, a) => ([a; 3], 1),
             Self::Binary(_, a, b) => ([a, b, b], 2),
             Self::Select(a, b, c) => ([a, b, c], 3),
         };
@@ -48,28 +52,30 @@ impl Node {
             Self::Unary(op, a) => Self::Unary(op, f(a)),
             Self::Binary(op, a, b) => Self::Binary(op, f(a), f(b)),
             Self::Select(a, b, c) => Self::Select(f(a), f(b), f(c)),
+Self::Lookup(curve, a) => Self::Lookup(curve, f(a)),
         }
     }
 
     /// The reference value, given those of the variables and the operands.
     #[inline]
-    pub fn apply(self, variables: &[f64], value: impl Fn(Expr) -> f64) -> f64 {
+    pub fn apply(self, tables: &[Arc<Table>], variables: &[f64], value: impl Fn(Expr) -> f64) -> f64 {
         match self {
             Self::Const(bits) => f64::from_bits(bits),
             Self::Var(index) => variables[index as usize],
             Self::Unary(op, a) => op.apply(value(a)),
             Self::Binary(op, a, b) => op.apply(value(a), value(b)),
             Self::Select(condition, a, b) => select(value(condition), value(a), value(b)),
-        }
-    }
-}
+Self::Lookup(curve, a) => tables[curve.table as usize].apply(curve.derivative, value(a)),
+} } }
 
 #[derive(Debug, Clone, Default)]
 pub struct Graph {
     nodes: Vec<Node>,
     origins: Vec<Span>,
     interned: FxHashMap<Node, Expr>,
-    work: usize,
+    tables: Vec<Arc<Table>>,
+interned_tables: FxHashMap<Arc<Table>, u32>,
+work: usize,
     /// The source text that new nodes are attributed to.
     pub origin: Span,
 }
@@ -81,6 +87,14 @@ impl Graph {
 
     pub fn origin_of(&self, expr: Expr) -> Span {
         self.origins[expr.index()]
+    }
+
+    pub fn table(&self, curve: Curve) -> &Table {
+        &self.tables[curve.table as usize]
+    }
+
+    pub fn tables(&self) -> &[Arc<Table>] {
+        &self.tables
     }
 
     pub fn len(&self) -> usize {
@@ -160,6 +174,55 @@ impl Graph {
         }
     }
 
+    /// Straight lines through the points. There must be two or more, with rising knots.
+    pub fn interp(&mut self, x: Expr, knots: &[f64], values: &[f64]) -> Expr {
+        self.lookup_in(Arc::new(Table::linear(knots, values)), 0, x)
+    }
+
+    /// The natural cubic spline through the points. There must be two or more, with rising knots.
+    pub fn spline(&mut self, x: Expr, knots: &[f64], values: &[f64]) -> Expr {
+        self.lookup_in(Arc::new(Table::natural_spline(knots, values)), 0, x)
+    }
+
+    /// A derivative of a table that the graph may not have yet.
+    fn lookup_in(&mut self, table: Arc<Table>, derivative: u8, x: Expr) -> Expr {
+        self.work += table.knots().len();
+        let table = *self.interned_tables.entry(table).or_insert_with_key(|table| {
+            self.tables.push(Arc::clone(table));
+            self.tables.len() as u32 - 1
+        });
+        self.lookup(Curve { table, derivative }, x)
+    }
+
+    pub(super) fn lookup(&mut self, curve: Curve, x: Expr) -> Expr {
+        match self.as_constant(x) {
+            Some(x) => self.constant(self.table(curve).apply(curve.derivative, x)),
+            None => self.intern(Node::Lookup(curve, x)),
+        }
+    }
+
+    /// A node from elsewhere, whose operands are already in this graph. A lookup refers to `tables`.
+    pub fn copy_node(&mut self, node: Node, tables: &[Arc<Table>]) -> Expr {
+        match node {
+            Node::Lookup(curve, x) => {
+                let table = Arc::clone(&tables[curve.table as usize]);
+                self.lookup_in(table, curve.derivative, x)
+            }
+            _ => self.simplified(node),
+        }
+    }
+
+    /// A node by way of its constructor.
+    fn simplified(&mut self, node: Node) -> Expr {
+        match node {
+            Node::Const(_) | Node::Var(_) => self.intern(node),
+            Node::Unary(op, a) => self.unary(op, a),
+            Node::Binary(op, a, b) => self.binary(op, a, b),
+            Node::Select(condition, a, b) => self.select(condition, a, b),
+            Node::Lookup(curve, a) => self.lookup(curve, a),
+        }
+    }
+
     pub fn add(&mut self, a: Expr, b: Expr) -> Expr {
         self.binary(Binary::Add, a, b)
     }
@@ -188,6 +251,14 @@ impl Graph {
     pub fn offset(&mut self, a: Expr, amount: f64) -> Expr {
         let amount = self.constant(amount);
         self.add(a, amount)
+    }
+
+    pub fn sinc(&mut self, x: Expr) -> Expr {
+        self.unary(Unary::Sinc, x)
+    }
+
+    pub fn modulo(&mut self, a: Expr, b: Expr) -> Expr {
+        self.binary(Binary::Mod, a, b)
     }
 
     pub fn power(&mut self, a: Expr, exponent: f64) -> Expr {
@@ -231,13 +302,11 @@ impl Graph {
         for expr in self.reachable(roots) {
             self.origin = self.origin_of(expr);
             let copy = match self.node(expr).map(|operand| copies[&operand]) {
-                Node::Const(_) => expr,
-                Node::Var(index) => *replacements
-                    .get((index as usize).wrapping_sub(first))
-                    .unwrap_or(&expr),
-                Node::Unary(op, a) => self.unary(op, a),
-                Node::Binary(op, a, b) => self.binary(op, a, b),
-                Node::Select(condition, a, b) => self.select(condition, a, b),
+                Node::Var(index) => {
+                    let place = (index as usize).checked_sub(first);
+                    *place.and_then(|it| replacements.get(it)).unwrap_or(&expr)
+                }
+                node => self.simplified(node),
             };
             copies.insert(expr, copy);
         }

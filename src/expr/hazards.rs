@@ -80,10 +80,10 @@ pub fn tames(graph: &Graph, node: Node, position: usize) -> bool {
 }
 
 fn is_bounded(node: Node) -> bool {
-    use Unary::{Acos, Asin, Atan, Cos, Sigmoid, Sign, Sin, Tanh};
+    use Unary::{Acos, Asin, Atan, Cos, Sigmoid, Sign, Sin, Sinc, Tanh};
     matches!(
         node,
-        Node::Unary(Acos | Asin | Atan | Cos | Sigmoid | Sign | Sin | Tanh, _)
+        Node::Unary(Acos | Asin | Atan | Cos | Sigmoid | Sign | Sin | Sinc | Tanh, _)
             | Node::Binary(Binary::Atan2 | Binary::Less | Binary::LessEq, ..)
     )
 }

@@ -10,6 +10,9 @@ mod hazards;
 mod ops;
 mod partials;
 mod print;
+mod print_table;
+mod table;
 
 pub use graph::{Expr, Graph, Node};
-pub use ops::{Binary, Unary, integer_power, select, small_integer};
+pub use ops::{Binary, SINC_IS_ONE, Unary, integer_power, select, small_integer};
+pub use table::{Curve, Table, falling_factorial};

@@ -1,5 +1,8 @@
 //! The table of operations, and the reference value of each.
 
+/// Below this size of its argument, sinc rounds to 1.
+pub const SINC_IS_ONE: f64 = 1e-8;
+
 macro_rules! unary_operations {
     ($($variant:ident $name:literal $apply:expr;)*) => {
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -59,6 +62,7 @@ unary_operations! {
     Cosh "cosh" f64::cosh;
     Tanh "tanh" f64::tanh;
     Sigmoid "sigmoid" sigmoid;
+    Sinc "sinc" sinc;
 }
 
 impl Unary {
@@ -87,7 +91,8 @@ pub enum Binary {
     Pow,
     Hypot,
     Atan2,
-    Min,
+    /// The remainder of a division, with the sign of the divisor.
+ Mod,   Min,
     Max,
     /// A condition: 1, 0, or NaN.
     Less,
@@ -96,7 +101,7 @@ pub enum Binary {
 
 impl Binary {
     /// Those that the language writes as calls.
-    pub const FUNCTIONS: &[Self] = &[Self::Pow, Self::Hypot, Self::Atan2, Self::Min, Self::Max];
+    pub const FUNCTIONS: &[Self] = &[Self::Pow, Self::Hypot, Self::Atan2, Self::Mod, Self::Min, Self::Max];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -107,10 +112,19 @@ impl Binary {
             Self::Pow => "pow",
             Self::Hypot => "hypot",
             Self::Atan2 => "atan2",
-            Self::Min => "min",
+            Self::Mod => "mod",
+Self::Min => "min",
             Self::Max => "max",
             Self::Less => "<",
             Self::LessEq => "<=",
+        }
+    }
+
+    /// The name in the C library. Its `fmod` has the sign of the dividend, which generated code corrects.
+    pub fn c_name(self) -> &'static str {
+        match self {
+            Self::Mod => "fmod",
+            other => other.name(),
         }
     }
 
@@ -129,7 +143,8 @@ impl Binary {
             },
             Self::Hypot => a.hypot(b),
             Self::Atan2 => a.atan2(b),
-            Self::Min if b < a => b,
+            Self::Mod => modulo(a, b),
+Self::Min if b < a => b,
             Self::Max if b > a => b,
             Self::Min | Self::Max => a,
             Self::Less => f64::from(a < b),
@@ -172,4 +187,19 @@ fn sign(x: f64) -> f64 {
 fn sigmoid(x: f64) -> f64 {
     let small = (-x.abs()).exp();
     (if x < 0.0 { small } else { 1.0 }) / (1.0 + small)
+}
+
+fn sinc(x: f64) -> f64 {
+    if x.abs() < SINC_IS_ONE { 1.0 } else { x.sin() / x }
+}
+
+fn modulo(a: f64, b: f64) -> f64 {
+    let remainder = a % b;
+    if remainder == 0.0 {
+        0f64.copysign(b)
+    } else if (remainder < 0.0) == (b < 0.0) {
+        remainder
+    } else {
+        remainder + b
+    }
 }

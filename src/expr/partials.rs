@@ -2,7 +2,13 @@
 
 use std::f64::consts::{LOG2_E, LOG10_E};
 
-use super::{Binary, Expr, Graph, Node, Unary};
+use super::{Binary, Curve, Expr, Graph, Node, Unary};
+
+/// Below this, the derivative of sinc is its power series, since the closed form cancels there. It is no round number,
+/// so that an equilibrium is unlikely to sit on the switch.
+const SINC_SERIES_REACH: f64 = 0.97;
+/// Enough terms of that series for full precision, also in the next few derivatives.
+const SINC_SERIES_TERMS: u32 = 10;
 
 impl Graph {
     /// The derivative of `expr` by its operand at `position`. `None` if it is zero everywhere, or if the operation
@@ -11,6 +17,11 @@ impl Graph {
         match self.node(expr) {
             Node::Unary(op, x) => Some(self.unary_partial(op, x, expr)),
             Node::Binary(op, a, b) => self.binary_partial(op, [a, b], expr, position == 0),
+            Node::Lookup(curve, x) => {
+                let derivative = curve.derivative + 1;
+                let is_zero = usize::from(derivative) > self.table(curve).degree();
+                (!is_zero).then(|| self.lookup(Curve { derivative, ..curve }, x))
+            }
             Node::Const(_) | Node::Var(_) | Node::Select(..) => None,
         }
     }
@@ -66,7 +77,32 @@ impl Graph {
                 let complement = self.unary(Unary::Sigmoid, mirrored);
                 self.mul(y, complement)
             }
+            Unary::Sinc => self.sinc_derivative(x, y),
         }
+    }
+
+    /// (cos x - sinc x)/x, or near zero x·(-2/3! + 4·x²/5! - 6·x⁴/7! + …).
+    fn sinc_derivative(&mut self, x: Expr, sinc: Expr) -> Expr {
+        let cosine = self.unary(Unary::Cos, x);
+        let difference = self.sub(cosine, sinc);
+        let closed_form = self.div(difference, x);
+
+        let coefficient = |k: u32| {
+            let factorial: f64 = (1..=2 * k + 1).map(f64::from).product();
+            (-1f64).powi(k as i32) * f64::from(2 * k) / factorial
+        };
+        let square = self.power(x, 2.0);
+        let mut sum = self.constant(coefficient(SINC_SERIES_TERMS));
+        for k in (1..SINC_SERIES_TERMS).rev() {
+            let product = self.mul(sum, square);
+            sum = self.offset(product, coefficient(k));
+        }
+        let series = self.mul(x, sum);
+
+        let size = self.unary(Unary::Abs, x);
+        let reach = self.constant(SINC_SERIES_REACH);
+        let is_near_zero = self.binary(Binary::Less, size, reach);
+        self.select(is_near_zero, series, closed_form)
     }
 
     /// The derivative of `y = a op b` by its first or its second operand.
@@ -97,6 +133,12 @@ impl Graph {
                 let direction = self.div(other, radius);
                 let partial = self.div(direction, radius);
                 if by_first { partial } else { self.neg(partial) }
+            }
+            Binary::Mod if by_first => self.constant(1.0),
+            Binary::Mod => {
+                // Minus the whole number of times that b was taken away.
+                let removed = self.sub(y, a);
+                self.div(removed, b)
             }
             Binary::Min | Binary::Max | Binary::Less | Binary::LessEq => return None,
         })

@@ -1,8 +1,8 @@
 //! Expressions as text of the language, with few brackets, that parses back to the same value.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Binary, Expr, Graph, Node, Unary};
+use super::{Binary, Expr, Graph, Node, Unary, print_table};
 use crate::wording;
 
 /// A shared part with more nodes than this is printed once, as a `let`.
@@ -32,6 +32,17 @@ enum Piece {
     Part(Expr, Level),
 }
 
+/// How large the text of a part is, in nodes.
+#[derive(Clone, Copy)]
+struct Extent {
+    size: usize,
+    depth: usize,
+}
+
+impl Extent {
+    const ATOM: Self = Self { size: 1, depth: 0 };
+}
+
 struct Printer<'a> {
     graph: &'a Graph,
     variables: &'a [String],
@@ -47,14 +58,8 @@ impl Graph {
         is_taken: impl Fn(&str) -> bool,
     ) -> Printed {
         let order = self.reachable(roots);
-        let mut uses: FxHashMap<Expr, usize> = FxHashMap::default();
-        for operand in order
-            .iter()
-            .flat_map(|&expr| self.node(expr).operands())
-            .chain(roots.iter().copied())
-        {
-            *uses.entry(operand).or_default() += 1;
-        }
+        let uses = self.count_uses(&order, roots);
+        let must_be_named = self.arguments_of_table_derivatives(&order);
         let mut printer = Printer {
             graph: self,
             variables,
@@ -63,31 +68,43 @@ impl Graph {
         let mut fresh_names = (1..)
             .map(|number| format!("t{number}"))
             .filter(|name| !is_taken(name));
-        let mut extents: FxHashMap<Expr, (usize, usize)> = FxHashMap::default();
+        let mut extents: FxHashMap<Expr, Extent> = FxHashMap::default();
         let mut lets = Vec::new();
         for expr in order {
-            let (mut size, mut depth) = (1, 0);
-            for (operand_size, operand_depth) in
-                self.node(expr).operands().map(|operand| extents[&operand])
-            {
-                (size, depth) = (size + operand_size, depth.max(operand_depth + 1));
+            let node = self.node(expr);
+            let mut extent = Extent::ATOM;
+            for operand in node.operands() {
+                extent.size += extents[&operand].size;
+                extent.depth = extent.depth.max(extents[&operand].depth + 1);
             }
-            let is_condition = matches!(
-                self.node(expr),
-                Node::Binary(Binary::Less | Binary::LessEq, ..)
-            );
-            if !is_condition && (depth > DEPTH || (uses[&expr] > 1 && size > REPEATED_SIZE)) {
+            if let Node::Lookup(curve, _) = node {
+                extent.size += 2 * self.table(curve).knots().len();
+            }
+            let is_condition = matches!(node, Node::Binary(Binary::Less | Binary::LessEq, ..));
+            let is_repeated = uses[&expr] > 1 && extent.size > REPEATED_SIZE;
+            let is_unwieldy = !is_condition && (is_repeated || extent.depth > DEPTH);
+            if is_unwieldy || must_be_named.contains(&expr) {
                 let name = fresh_names.next().unwrap_or_default();
                 lets.push(format!("let {name} = {}", printer.text(expr)));
                 printer.names.insert(expr, name);
-                (size, depth) = (1, 0);
+                extent = Extent::ATOM;
             }
-            extents.insert(expr, (size, depth));
+            extents.insert(expr, extent);
         }
         Printed {
             lets,
             roots: roots.iter().map(|&root| printer.text(root)).collect(),
         }
+    }
+
+    /// These are printed in every piece of the table, so each must be a variable or a `let`.
+    fn arguments_of_table_derivatives(&self, nodes: &[Expr]) -> FxHashSet<Expr> {
+        let argument = |&expr: &Expr| match self.node(expr) {
+            Node::Lookup(curve, x) if curve.derivative > 0 => Some(x),
+            _ => None,
+        };
+        let is_compound = |&x: &Expr| !matches!(self.node(x), Node::Var(_));
+        nodes.iter().filter_map(argument).filter(is_compound).collect()
     }
 }
 
@@ -194,6 +211,16 @@ impl Printer<'_> {
             }
             Node::Select(condition, a, b) => {
                 self.conditional(condition, Part(a, Sum), Part(b, Conditional))
+            }
+            Node::Lookup(curve, x) => {
+                let table = self.graph.table(curve);
+                if curve.derivative > 0 {
+                    let choice = print_table::derivative(table, curve.derivative, &self.text(x));
+                    return (Conditional, vec![text(choice)]);
+                }
+                let open = text(format!("{}(", table.name()));
+                let close = text(format!(", {})", print_table::points(table)));
+                (Atom, vec![open, Part(x, Conditional), close])
             }
         }
     }

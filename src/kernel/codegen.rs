@@ -6,9 +6,10 @@ use cranelift::frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift::prelude::{
     AbiParam, Configurable, FloatCC, InstBuilder, IntCC, Type, settings, types,
 };
-use cranelift_module::{FuncId, Linkage, Module};
+use cranelift_module::{DataId, FuncId, Linkage, Module};
 
 use super::Lanes;
+use super::columns::{Column, search_strides};
 use super::error::KernelError;
 use super::micro::{Op, Plain, Program, Test};
 use crate::error::{Error, Result};
@@ -53,29 +54,36 @@ pub fn configure(
     isa.finish(settings::Flags::new(flags)).map_err(failure)
 }
 
-/// How a function of the maths library is reached.
+/// How the functions of the maths library and a program's columns are reached.
 #[derive(Clone, Copy)]
-pub enum Library {
-    /// By its address in this process.
+pub enum Linking<'a> {
+    /// By their addresses in this process.
     Addresses,
-    /// By its C name, for a linker to find.
-    Symbols,
+    /// By symbols, for a linker to find. Those of the columns are in the program's order.
+    Symbols { columns: &'a [DataId] },
+}
+
+/// A function whose parameters are all pointers.
+pub struct Declaration<'a> {
+    pub name: &'a str,
+    pub pointers: usize,
+    /// What it computes with: F32, F64 or F64X2.
+    pub number: Type,
+    pub linking: Linking<'a>,
 }
 
 /// Writes the body of one function.
 pub struct Writer<'a> {
     pub builder: FunctionBuilder<'a>,
     module: &'a mut dyn Module,
-    library: Library,
-    /// F32, F64 or F64X2.
+    linking: Linking<'a>,
     pub number: Type,
 }
 
-/// Defines an exported function of some pointers, whose `body` gives the status that it returns, if any.
+/// Defines an exported function, whose `body` gives the status that it returns, if any.
 pub fn define(
     module: &mut dyn Module,
-    name: &str,
-    (pointers, number, library): (usize, Type, Library),
+    Declaration { name, pointers, number, linking }: Declaration,
     body: impl FnOnce(&mut Writer, &[ir::Value]) -> Result<Option<ir::Value>>,
 ) -> Result<FuncId> {
     let config = module.target_config();
@@ -90,9 +98,7 @@ pub fn define(
 
     let mut writer = Writer {
         builder,
-        module,
-        library,
-        number,
+        module, linking, number,
     };
     let status = body(&mut writer, &arguments)?;
 
@@ -113,8 +119,8 @@ pub fn define(
 /// `fn(inputs, outputs)`, for one point.
 pub fn define_single(module: &mut dyn Module, program: &Program) -> Result<FuncId> {
     const STRIDE: usize = size_of::<f64>();
-    let signature = (2, types::F64, Library::Addresses);
-    define(module, "single", signature, |writer, pointers| {
+    let declaration = Declaration { name: "single", pointers: 2, number: types::F64, linking: Linking::Addresses };
+define(module, declaration, |writer, pointers| {
         let values = writer.run(program, |index| (pointers[0], STRIDE * index))?;
         for (index, &output) in program.outputs.iter().enumerate() {
             writer.store(values[output as usize], pointers[1], STRIDE * index);
@@ -125,8 +131,8 @@ pub fn define_single(module: &mut dyn Module, program: &Program) -> Result<FuncI
 
 /// `fn(inputs, outputs, largest_angles, _, _)`, for one block of points, two at a time.
 pub fn define_batch(module: &mut dyn Module, program: &Program) -> Result<FuncId> {
-    let signature = (5, types::F64X2, Library::Addresses);
-    define(module, "batch", signature, |writer, pointers| {
+    let declaration = Declaration { name: "batch", pointers: 5, number: types::F64X2, linking: Linking::Addresses };
+define(module, declaration, |writer, pointers| {
         writer.for_each_vector(|writer, offset| {
             let [inputs, outputs, angles] =
                 [0, 1, 2].map(|index| writer.builder.ins().iadd(pointers[index], offset));
@@ -193,7 +199,9 @@ impl Writer<'_> {
                         offset as i32,
                     )
                 }
-                _ => self.operation(*op, operands)?,
+                Op::Search(place, _) => self.search(place, &program.columns[place], operands[0]),
+Op::Entry(place, _) => self.entry(place, &program.columns[place], operands[0]),
+_ => self.operation(*op, operands)?,
             });
         }
         Ok(values)
@@ -270,9 +278,64 @@ impl Writer<'_> {
             Op::Unary(Unary::Neg, _) => self.builder.ins().fneg(a),
             Op::Unary(Unary::Abs, _) => self.builder.ins().fabs(a),
             Op::Unary(op, _) => self.call(op.c_name(), op.pointer() as usize, &[a])?,
-            Op::Binary(op, _) => self.call(op.name(), binary_pointer(op) as usize, &[a, b])?,
-            Op::Const(_) | Op::Input(_) => a,
+            Op::Binary(op, _) => self.call(op.c_name(), binary_pointer(op) as usize, &[a, b])?,
+            Op::Const(_) | Op::Input(_) | Op::Search(..) | Op::Entry(..) => unreachable!("`run` writes {op:?} itself"),
         })
+    }
+
+    fn column_address(&mut self, place: u32, column: &Column) -> ir::Value {
+        match self.linking {
+            Linking::Addresses => {
+                let address = column.numbers.as_ptr() as i64;
+                self.builder.ins().iconst(types::I64, address)
+            }
+            Linking::Symbols { columns } => {
+                let data = columns[place as usize];
+                let symbol = self.module.declare_data_in_func(data, self.builder.func);
+                self.builder.ins().symbol_value(types::I64, symbol)
+            }
+        }
+    }
+
+    /// The number at an integer index of an array.
+    fn element(&mut self, array: ir::Value, index: ir::Value) -> ir::Value {
+        let number = self.number.lane_type();
+        let shift = i64::from(number.bytes().ilog2());
+        let offset = self.builder.ins().ishl_imm_u(index, shift);
+        let address = self.builder.ins().iadd(array, offset);
+        self.builder.ins().load(number, MemFlagsData::trusted(), address, 0)
+    }
+
+    /// [`Op::Search`] for one point.
+    fn search(&mut self, place: u32, column: &Column, x: ir::Value) -> ir::Value {
+        let knots = self.column_address(place, column);
+        let mut found = self.builder.ins().iconst(types::I64, 0);
+        for stride in search_strides(column.numbers.len()) {
+            let candidate = self.builder.ins().iadd_imm_s(found, stride as i64);
+            let knot = self.element(knots, candidate);
+            let is_reached = self.builder.ins().fcmp(FloatCC::LessThanOrEqual, knot, x);
+            found = self.builder.ins().select(is_reached, candidate, found);
+        }
+        self.builder.ins().fcvt_from_sint(self.number, found)
+    }
+
+    /// [`Op::Entry`], lane by lane.
+    fn entry(&mut self, place: u32, column: &Column, index: ir::Value) -> ir::Value {
+        let numbers = self.column_address(place, column);
+        let read = |writer: &mut Self, index: ir::Value| {
+            let whole = writer.builder.ins().fcvt_to_sint_sat(types::I64, index);
+            writer.element(numbers, whole)
+        };
+        if !self.number.is_vector() {
+            return read(self, index);
+        }
+        let mut entries = index;
+        for lane in 0..2 {
+            let own_index = self.builder.ins().extractlane(index, lane);
+            let entry = read(self, own_index);
+            entries = self.builder.ins().insertlane(entries, entry, lane);
+        }
+        entries
     }
 
     /// Calls a function of the maths library, once for each lane.
@@ -302,15 +365,14 @@ impl Writer<'_> {
         let mut signature = self.module.make_signature();
         signature.params = vec![number; arguments.len()];
         signature.returns = vec![number];
-        let call = match self.library {
-            Library::Addresses => {
+        let call = match self.linking { Linking::Addresses => {
                 let signature = self.builder.import_signature(signature);
                 let address = self.builder.ins().iconst(types::I64, address as i64);
                 self.builder
                     .ins()
                     .call_indirect(signature, address, arguments)
             }
-            Library::Symbols => {
+            Linking::Symbols { .. } => {
                 let name = format!("{name}{}", if self.number == types::F32 { "f" } else { "" });
                 let id = self
                     .module
@@ -335,8 +397,10 @@ pub fn binary_pointer(op: Binary) -> extern "C" fn(f64, f64) -> f64 {
     extern "C" fn atan2(a: f64, b: f64) -> f64 {
         Binary::Atan2.apply(a, b)
     }
-    match op {
-        Binary::Hypot => hypot,
+    extern "C" fn fmod(a: f64, b: f64) -> f64 {
+        a % b
+    }
+    match op { Binary::Mod => fmod, Binary::Hypot => hypot,
         Binary::Atan2 => atan2,
         _ => pow,
     }

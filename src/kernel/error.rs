@@ -9,6 +9,10 @@ pub enum KernelError {
     #[error("the code generator failed: {cause}")]
     #[diagnostic(code(kernel::code_generator))]
     CodeGenerator { cause: String },
+
+    #[error("an object file for {target} cannot hold the model's tables")]
+    #[diagnostic(code(kernel::no_tables_on_target), help("export with `--to c`, and compile that"))]
+    NoTablesOnTarget { target: String },
 }
 
 impl Fault for KernelError {

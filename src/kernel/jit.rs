@@ -43,6 +43,8 @@ pub fn interpreter_notice() -> Option<&'static str> {
 }
 
 /// Executable memory, and the one function in it.
+///
+/// The function reads the columns of tables by their addresses. The tape that stands beside it keeps them alive.
 struct Code {
     module: ManuallyDrop<JITModule>,
     entry: *const u8,

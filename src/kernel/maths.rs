@@ -150,6 +150,30 @@ impl Builder {
         })
     }
 
+    /// `a` less the nearest multiple of `b`, which a fused multiply-add gives exactly. `None` if there is none.
+    pub(super) fn inline_remainder(&mut self, a: Value, b: Value) -> Option<Value> {
+        if self.maths != (Maths::Inline { fused: true }) {
+            return None;
+        }
+        let quotient = self.plain(Div, a, b);
+        let size = self.note_angle(quotient);
+        let shifted = self.with(Add, quotient, ROUNDER);
+        let rounder = self.constant(ROUNDER);
+        let minus_whole = self.plain(Sub, rounder, shifted);
+        let remainder = self.product_plus(minus_whole, b, a);
+        // An infinite b goes no times into a, but 0·b is NaN.
+        let half = self.constant(0.5);
+        Some(self.choose(Test::Less, [size, half, a, remainder]))
+    }
+
+    /// Takes `angle` into the largest angle, and returns its size.
+    fn note_angle(&mut self, angle: Value) -> Value {
+        let size = self.unary(Unary::Abs, angle);
+        let largest = self.largest_angle.unwrap_or_else(|| self.constant(0.0));
+        self.largest_angle = Some(self.choose(Test::Less, [largest, size, size, largest]));
+        size
+    }
+
     fn tanh(&mut self, x: Value) -> Value {
         /// From here on tanh rounds to exactly ±1, which the ratio may miss by a unit in the last place.
         const SATURATED: f64 = 19.1;
@@ -280,12 +304,8 @@ impl Builder {
         let operations_before = self.count();
         let reduced = self.reduce(x, FRAC_2_PI, &HALF_PI_PARTS);
         let is_new_angle = self.count() > operations_before;
-        if is_new_angle {
-            let size = self.unary(Unary::Abs, x);
-            let largest = self.largest_angle.unwrap_or_else(|| self.constant(0.0));
-            self.largest_angle = Some(self.choose(Test::Less, [largest, size, size, largest]));
-        }
-        let square = self.plain(Mul, reduced.rest, reduced.rest);
+        if is_new_angle { self.note_angle(x); }
+let square = self.plain(Mul, reduced.rest, reduced.rest);
         let sine_over_rest = self.alternating_series(square, (3..=15).step_by(2));
         let cosine = self.alternating_series(square, (2..=16).step_by(2));
         let sine = self.plain(Mul, sine_over_rest, reduced.rest);

@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Tape;
-use crate::expr::{Binary, Expr, Node, Unary, integer_power, small_integer};
+use super::{Columns, Tape};
+use crate::expr::{Binary, Expr, Node, SINC_IS_ONE, Unary, integer_power, small_integer};
 
 /// An index into a program's operations.
 pub type Value = u32;
@@ -26,6 +26,10 @@ pub enum Op {
     /// Left to the maths library, lane by lane.
     Unary(Unary, Value),
     Binary(Binary, [Value; 2]),
+    /// The index of the last entry of a rising column that is not above the value, or else 0.
+    Search(u32, Value),
+    /// The entry of a column at an index. Only a search of a column of the same length may give that index.
+    Entry(u32, Value),
 }
 
 /// The operations of two values that are one instruction. The last four work on the bits of a double.
@@ -54,7 +58,7 @@ impl Op {
     pub fn operands(&self) -> &[Value] {
         match self {
             Self::Const(_) | Self::Input(_) => &[],
-            Self::Sqrt(a) | Self::ShiftLeft(a, _) | Self::ShiftRight(a, _) | Self::Unary(_, a) => {
+            Self::Sqrt(a) | Self::ShiftLeft(a, _) | Self::ShiftRight(a, _) | Self::Unary(_, a) | Self::Search(_, a) | Self::Entry(_, a) => {
                 std::slice::from_ref(a)
             }
             Self::Plain(_, values) | Self::Binary(_, values) => values,
@@ -75,8 +79,18 @@ impl Op {
             Self::Choose(test, values) => Self::Choose(test, values.map(f)),
             Self::Unary(op, a) => Self::Unary(op, f(a)),
             Self::Binary(op, values) => Self::Binary(op, values.map(f)),
-        }
+Self::Search(column, a) => Self::Search(column, f(a)),
+Self::Entry(column, a) => Self::Entry(column, f(a)),
+} }
+
+/// The same operation, with its column, if it has one, at another place.
+pub fn map_column(self, f: impl FnOnce(u32) -> u32) -> Self {
+    match self {
+        Self::Search(column, a) => Self::Search(f(column), a),
+        Self::Entry(column, a) => Self::Entry(f(column), a),
+        _ => self,
     }
+}
 }
 
 /// Where functions such as `exp` come from.
@@ -93,7 +107,9 @@ pub enum Maths {
 pub struct Program {
     pub ops: Vec<Op>,
     pub outputs: Vec<Value>,
-    /// The largest angle given to an inlined sine or cosine. Past `maths::LARGEST_ANGLE` the outputs are wrong.
+pub columns: Columns,
+    /// The largest angle of an inlined sine or cosine, or quotient of an inlined `mod`.
+    /// Past `maths::LARGEST_ANGLE` the outputs are wrong.
     pub largest_angle: Option<Value>,
 }
 
@@ -115,7 +131,8 @@ fn exact_reciprocal(divisor: f64) -> Option<f64> {
 pub struct Builder {
     ops: Vec<Op>,
     interned: FxHashMap<Op, Value>,
-    pub maths: Maths,
+    pub columns: Columns,
+pub maths: Maths,
     pub largest_angle: Option<Value>,
 }
 
@@ -125,8 +142,7 @@ impl Builder {
         let mut builder = Self {
             ops: Vec::new(),
             interned: FxHashMap::default(),
-            maths,
-            largest_angle: None,
+            columns: Columns::default(), maths, largest_angle: None,
         };
         let mut values: Vec<Value> = Vec::with_capacity(tape.nodes.len());
         for node in &tape.nodes {
@@ -136,7 +152,8 @@ impl Builder {
                 Node::Var(index) => builder.push(Op::Input(index)),
                 Node::Unary(op, a) => builder.unary(op, of(a)),
                 Node::Binary(op, a, b) => builder.binary(op, of(a), of(b)),
-                Node::Select(condition, then, otherwise) => {
+                Node::Lookup(curve, x) => builder.lookup(tape.table(curve), curve.derivative, of(x)),
+Node::Select(condition, then, otherwise) => {
                     let (op, a, b) = match tape.nodes[condition.index()] {
                         Node::Binary(op @ (Binary::Less | Binary::LessEq), a, b) => {
                             (op, of(a), of(b))
@@ -167,17 +184,19 @@ impl Builder {
         }
         let mut ops = Vec::new();
         let mut places = Vec::new();
+let mut columns = Columns::default();
         for (op, is_used) in self.ops.into_iter().zip(is_used) {
             places.push(ops.len() as Value);
             if is_used {
-                ops.push(op.map(|operand| places[operand as usize]));
+                let op = op.map_column(|column| columns.add(&self.columns[column]));
+ops.push(op.map(|operand| places[operand as usize]));
             }
         }
         let place = |value: Value| places[value as usize];
         Program {
             ops,
             outputs: outputs.into_iter().map(place).collect(),
-            largest_angle: self.largest_angle.map(place),
+            columns, largest_angle: self.largest_angle.map(place),
         }
     }
 
@@ -231,8 +250,15 @@ impl Builder {
                 let denominator = self.plain(Plain::Add, small, one);
                 self.plain(Plain::Div, numerator, denominator)
             }
-            _ => self
-                .inline(op, a)
+            Unary::Sinc => {
+                let sine = self.unary(Unary::Sin, a);
+                let ratio = self.plain(Plain::Div, sine, a);
+                let size = self.unary(Unary::Abs, a);
+                let tiny = self.constant(SINC_IS_ONE);
+                let one = self.constant(1.0);
+                self.choose(Test::Less, [size, tiny, one, ratio])
+            }
+            _ => self.inline(op, a)
                 .unwrap_or_else(|| self.push(Op::Unary(op, a))),
         }
     }
@@ -285,7 +311,34 @@ impl Builder {
                 let value = self.push(Op::Binary(op, [a, b]));
                 self.nan_if_either(a, b, value)
             }
+            Binary::Mod => self.modulo(a, b),
         }
+    }
+
+    /// A remainder of either sign, moved to the side of zero that `b` is on.
+    fn modulo(&mut self, a: Value, b: Value) -> Value {
+        let remainder = self.inline_remainder(a, b);
+        let remainder = remainder.unwrap_or_else(|| self.push(Op::Binary(Binary::Mod, [a, b])));
+        if self.as_constant(b).is_some_and(|b| b > 0.0) {
+            return self.raised_if_negative(remainder, b);
+        }
+        let size = self.unary(Unary::Abs, b);
+        let mirrored = self.negated_if_negative(remainder, b);
+        let raised = self.raised_if_negative(mirrored, size);
+        self.negated_if_negative(raised, b)
+    }
+
+    /// `value + period` if the value is negative. Otherwise 0 is added, which turns -0 into 0.
+    fn raised_if_negative(&mut self, value: Value, period: Value) -> Value {
+        let zero = self.constant(0.0);
+        let addend = self.choose(Test::Less, [value, zero, period, zero]);
+        self.plain(Plain::Add, value, addend)
+    }
+
+    fn negated_if_negative(&mut self, value: Value, sign: Value) -> Value {
+        let zero = self.constant(0.0);
+        let negated = self.unary(Unary::Neg, value);
+        self.choose(Test::Less, [sign, zero, negated, value])
     }
 
     /// The third value if the comparison holds for the first two, else the fourth. It is NaN if either of those is.
@@ -298,7 +351,7 @@ impl Builder {
         self.nan_if_either(values[0], values[1], chosen)
     }
 
-    fn nan_if_either(&mut self, a: Value, b: Value, value: Value) -> Value {
+    pub fn nan_if_either(&mut self, a: Value, b: Value, value: Value) -> Value {
         let nan = self.constant(f64::NAN);
         self.choose(Test::Unordered, [a, b, nan, value])
     }

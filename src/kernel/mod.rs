@@ -3,9 +3,11 @@
 //! It knows nothing of plants or controllers. All `unsafe` code that runs machine code is in `jit`.
 
 mod codegen;
+mod columns;
 mod error;
 mod jit;
 mod lanes;
+mod lookup;
 mod maths;
 mod micro;
 mod object;
@@ -15,6 +17,7 @@ mod tests;
 mod vectors;
 mod wide;
 
+pub use columns::{Column, Columns};
 pub use jit::{Batch, Single, interpreter_notice};
 pub use lanes::{LANES, Lanes, Points, with_widest_vectors};
 pub use maths::{Arithmetic, portable_tanh};

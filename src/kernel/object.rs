@@ -2,10 +2,12 @@
 
 use cranelift::codegen::isa;
 use cranelift::prelude::{InstBuilder, Type, types};
-use cranelift_module::default_libcall_names;
+use cranelift_module::{DataDescription, DataId, Linkage, Module, default_libcall_names};
 use cranelift_object::{ObjectBuilder, ObjectModule};
 
-use super::codegen::{self, Library, failure};
+use super::codegen::{self, Declaration, Linking, failure};
+use super::columns::{Column, Columns};
+use super::error::KernelError;
 use super::micro::Program;
 use crate::error::Result;
 
@@ -93,15 +95,54 @@ pub fn object_file(
     } else {
         types::F64
     };
+    let mut columns = Columns::default();
+    let mut symbols = Vec::new();
     for function in functions {
-        define(&mut module, function, number)?;
+        if !function.program.columns.is_empty() && !target.can_call_libraries() {
+            let target = target.triple.clone();
+            return Err(KernelError::NoTablesOnTarget { target }.into());
+        }
+        let mut own_symbols = Vec::new();
+        for column in function.program.columns.iter() {
+            let place = columns.add(column) as usize;
+            if place == symbols.len() {
+                let symbol = format!("{name}_table_{place}");
+                symbols.push(define_column(&mut module, &symbol, column, number)?);
+            }
+            own_symbols.push(symbols[place]);
+        }
+        define(&mut module, function, number, &own_symbols)?;
     }
     module.finish().emit().map_err(failure)
 }
 
-fn define(module: &mut ObjectModule, function: &ObjectFunction, number: Type) -> Result<()> {
-    let signature = (function.parameters, number, Library::Symbols);
-    codegen::define(module, &function.name, signature, |writer, pointers| {
+fn define_column(module: &mut ObjectModule, symbol: &str, column: &Column, number: Type) -> Result<DataId> {
+    let mut bytes = Vec::new();
+    for &entry in column.numbers.iter() {
+        match number {
+            types::F32 => bytes.extend((entry as f32).to_le_bytes()),
+            _ => bytes.extend(entry.to_le_bytes()),
+        }
+    }
+    let mut data = DataDescription::new();
+    data.define(bytes.into());
+    data.set_align(number.bytes().into());
+    let (is_writable, is_thread_local) = (false, false);
+    let id = module
+        .declare_data(symbol, Linkage::Local, is_writable, is_thread_local)
+        .map_err(failure)?;
+    module.define_data(id, &data).map_err(failure)?;
+    Ok(id)
+}
+
+fn define(module: &mut ObjectModule, function: &ObjectFunction, number: Type, columns: &[DataId]) -> Result<()> {
+    let declaration = Declaration {
+        name: &function.name,
+        pointers: function.parameters,
+        number,
+        linking: Linking::Symbols { columns },
+    };
+    codegen::define(module, declaration, |writer, pointers| {
         let address = |place: Place| {
             (
                 pointers[place.parameter],

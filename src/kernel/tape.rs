@@ -1,8 +1,10 @@
 //! The straight-line program that every back end starts from, and its interpreter.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
-use crate::expr::{Expr, Graph, Node};
+use crate::expr::{Curve, Expr, Graph, Node, Table};
 
 /// Nodes in evaluation order. An [`Expr`] here is an index into `nodes`.
 #[derive(Debug, Clone)]
@@ -10,6 +12,8 @@ pub struct Tape {
     pub nodes: Vec<Node>,
     pub inputs: usize,
     pub outputs: Vec<Expr>,
+/// The tables of the graph that it came from.
+pub tables: Vec<Arc<Table>>,
 }
 
 impl Tape {
@@ -29,8 +33,12 @@ impl Tape {
             nodes,
             inputs,
             outputs: roots.iter().map(|root| places[root]).collect(),
-        }
-    }
+tables: graph.tables().to_vec(),
+} }
+
+pub fn table(&self, curve: Curve) -> &Table {
+    &self.tables[curve.table as usize]
+}
 
     /// The same program, ordered to finish one group of outputs after another, which keeps few values live at once.
     /// `group_of` gives the group of an output from its index.
@@ -56,9 +64,7 @@ impl Tape {
         Self {
             nodes: order.iter().map(|&it| self.nodes[it].map(moved)).collect(),
             inputs: self.inputs,
-            outputs: self.outputs.into_iter().map(moved).collect(),
-        }
-    }
+            outputs: self.outputs.into_iter().map(moved).collect(), tables: self.tables, } }
 
     /// The number of nodes that compute something.
     pub fn operations(&self) -> usize {
@@ -66,6 +72,23 @@ impl Tape {
             .iter()
             .filter(|node| !matches!(node, Node::Const(_) | Node::Var(_)))
             .count()
+    }
+
+    /// Every number that it holds, with those of the tables that it reads.
+    pub fn constants(&self) -> Vec<f64> {
+        let mut constants = Vec::new();
+        let mut is_listed = vec![false; self.tables.len()];
+        for &node in &self.nodes {
+            match node {
+                Node::Const(bits) => constants.push(f64::from_bits(bits)),
+                Node::Lookup(curve, _) if !is_listed[curve.table as usize] => {
+                    is_listed[curve.table as usize] = true;
+                    constants.extend(self.table(curve).numbers());
+                }
+                _ => {}
+            }
+        }
+        constants
     }
 
     /// The reference values of the outputs.
@@ -77,7 +100,8 @@ impl Tape {
     pub fn evaluate_rounded(&self, inputs: &[f64], round: impl Fn(f64) -> f64) -> Vec<f64> {
         let mut values = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
-            values.push(round(node.apply(inputs, |operand| values[operand.index()])));
+            let value = node.apply(&self.tables, inputs, |operand| values[operand.index()]);
+values.push(round(value));
         }
         self.outputs
             .iter()

@@ -6,11 +6,13 @@ use super::algebra::{Algebra, Series};
 use super::error::TaylorError;
 use super::univariate;
 use crate::error::Result;
-use crate::expr::{Binary, Expr, Graph, Node, Unary, integer_power};
+use crate::expr::{Binary, Expr, Graph, Node, Table, Unary, integer_power};
 use crate::limits;
 
 /// A value this small beside its first derivatives is zero, but for the rounding of an equilibrium.
 const ROUNDING: f64 = 1e-14;
+/// Points of a table are in line if the slopes between them differ by less than this fraction.
+const SAME_SLOPE: f64 = 1e-12;
 /// Whole powers below this are products, which have a series even where the base is zero.
 const LARGEST_WHOLE_POWER: f64 = 1e9;
 
@@ -27,9 +29,7 @@ pub fn expand(
     let order = graph.reachable(roots);
     let mut uses_left = graph.count_uses(&order, roots);
     let mut expansion = Expansion {
-        algebra,
-        variables,
-        live: FxHashMap::default(),
+        algebra, graph, variables, live: FxHashMap::default(),
     };
     for expr in order {
         let node = graph.node(expr);
@@ -60,6 +60,7 @@ pub fn expand(
 
 struct Expansion<'a> {
     algebra: &'a Algebra,
+graph: &'a Graph,
     variables: &'a [Series],
     /// The outcomes of the nodes that are still needed.
     live: FxHashMap<Expr, Outcome>,
@@ -99,6 +100,9 @@ impl Expansion<'_> {
                 }
                 binary(self.algebra, op, a, b)
             }
+            Node::Lookup(curve, a) => {
+                lookup(self.algebra, self.graph.table(curve), curve.derivative, self.of(a)?)
+            }
         };
         series
             .filter(|series| series.iter().all(|it| it.is_finite()))
@@ -115,10 +119,15 @@ fn is_constant(a: &[f64]) -> bool {
     a[1..].iter().all(|&coefficient| coefficient == 0.0)
 }
 
-/// Whether the value is zero, or no more than the rounding of an equilibrium away from it.
-fn vanishes(algebra: &Algebra, a: &[f64]) -> bool {
+/// How far the rounding of an equilibrium can move the value.
+fn rounding_of(algebra: &Algebra, a: &[f64]) -> f64 {
     let gradient = a[1..].iter().take(algebra.monomials.variables);
-    a[0].abs() <= ROUNDING * gradient.map(|entry| entry.abs()).sum::<f64>()
+    ROUNDING * gradient.map(|entry| entry.abs()).sum::<f64>()
+}
+
+/// Whether the value is zero, but for that rounding.
+fn vanishes(algebra: &Algebra, a: &[f64]) -> bool {
+    a[0].abs() <= rounding_of(algebra, a)
 }
 
 fn unary(algebra: &Algebra, op: Unary, a: &[f64]) -> Option<Series> {
@@ -128,6 +137,38 @@ fn unary(algebra: &Algebra, op: Unary, a: &[f64]) -> Option<Series> {
     }
     let coefficients = univariate::coefficients(op, a[0], algebra.order_of(a));
     Some(algebra.compose(&coefficients, a))
+}
+
+/// The series of the piece that holds the point. At a knot it is the mean of the two pieces that meet there.
+///
+/// A spline's pieces differ only in their third derivative, so that mean is as good a local model as there is.
+/// Pieces that differ in their value or their slope have no series.
+fn lookup(algebra: &Algebra, table: &Table, derivative: u8, a: &[f64]) -> Option<Series> {
+    // A knot may be far from zero, where its own rounding counts too.
+let reach = if is_constant(a) { 0.0 } else { rounding_of(algebra, a) + ROUNDING * a[0].abs() };
+    let [left, right] = [a[0] - reach, a[0] + reach].map(|x| {
+        let piece = table.piece(table.piece_at(x));
+        piece.derivative(derivative).about(a[0])
+    });
+    let degree = table.degree() - usize::from(derivative);
+    let jump = (left[degree] - right[degree]).abs();
+    if degree <= 1 && jump > SAME_SLOPE * left[degree].abs() {
+        return None;
+    }
+    let mut series = algebra.compose(&combine(0.5, &left, 0.5, &right), a);
+    series[0] = table.apply(derivative, a[0]);
+    Some(series)
+}
+
+/// a - q·b, as long as the whole number q does not step at the point.
+fn modulo(algebra: &Algebra, a: &[f64], b: &[f64]) -> Option<Series> {
+    let remainder = Binary::Mod.apply(a[0], b[0]);
+    let quotient = ((a[0] - remainder) / b[0]).round();
+    let mut series = combine(1.0, a, -quotient, b);
+    series[0] = remainder;
+    let to_next_step = combine(1.0, b, -1.0, &series);
+    let steps_at_zero_of = |gap: &[f64]| vanishes(algebra, gap) && !is_constant(gap);
+    (!steps_at_zero_of(&series) && !steps_at_zero_of(&to_next_step)).then_some(series)
 }
 
 fn power(algebra: &Algebra, a: &[f64], exponent: f64) -> Option<Series> {
@@ -184,6 +225,7 @@ fn binary(algebra: &Algebra, op: Binary, a: &[f64], b: &[f64]) -> Option<Series>
             unary(algebra, Unary::Sqrt, &squares)?
         }
         Binary::Atan2 => angle_change(algebra, a, b)?,
+Binary::Mod => modulo(algebra, a, b)?,
         Binary::Min | Binary::Max | Binary::Less | Binary::LessEq if is_tie(algebra, a, b) => {
             return None;
         }

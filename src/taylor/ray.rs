@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::puiseux::{Puiseux, TERMS};
 use super::univariate;
-use crate::expr::{Binary, Expr, Graph, Node, Unary};
+use crate::expr::{Binary, Expr, Graph, Node, Table, Unary};
 
 /// A kink this near, in lengths of the direction, is at the point but for rounding.
 const ROUNDING: f64 = 1e-14;
@@ -52,7 +52,7 @@ impl Ray<'_> {
     pub fn expand(&self, graph: &Graph, roots: &[Expr]) -> Vec<Option<Expansion>> {
         let mut known = FxHashMap::default();
         for expr in graph.reachable(roots) {
-            let expansion = self.expand_node(expr, graph.node(expr), &known);
+            let expansion = self.expand_node(graph, expr, &known);
             if let Some(expansion) = expansion.filter(|it| it.series.is_sound()) {
                 known.insert(expr, expansion);
             }
@@ -62,11 +62,11 @@ impl Ray<'_> {
 
     fn expand_node(
         &self,
-        expr: Expr,
-        node: Node,
+        graph: &Graph, expr: Expr,
         known: &FxHashMap<Expr, Expansion>,
     ) -> Option<Expansion> {
-        let series_of = |operand: Expr| known.get(&operand).map(|it| &it.series);
+        let node = graph.node(expr);
+let series_of = |operand: Expr| known.get(&operand).map(|it| &it.series);
         let mut singular_quotient = node
             .operands()
             .find_map(|operand| known.get(&operand)?.singular_quotient);
@@ -77,7 +77,8 @@ impl Ray<'_> {
                 start.plus(&Puiseux::monomial(self.direction[index as usize], 1.0))
             }
             Node::Unary(op, a) => unary(op, series_of(a)?)?,
-            Node::Binary(op, a, b) => {
+            Node::Lookup(curve, a) => lookup(graph.table(curve), curve.derivative, series_of(a)?)?,
+Node::Binary(op, a, b) => {
                 let a = series_of(a)?;
                 let b = series_of(b)?;
                 let divides_by_zero = match op {
@@ -124,6 +125,7 @@ impl Ray<'_> {
             },
             Binary::Hypot => a.times(a).plus(&b.times(b)).power(0.5)?,
             Binary::Atan2 => angle(a, b)?,
+Binary::Mod => modulo(a, b)?,
             Binary::Min if comparison() == Some(1.0) => b.clone(),
             Binary::Max if comparison() == Some(-1.0) => b.clone(),
             Binary::Min | Binary::Max => a.clone(),
@@ -151,10 +153,38 @@ fn unary(op: Unary, a: &Puiseux) -> Option<Puiseux> {
     }
 }
 
+/// The piece of a table that the ray enters.
+fn lookup(table: &Table, derivative: u8, a: &Puiseux) -> Option<Puiseux> {
+    let limit = a.limit()?;
+    let mut index = table.piece_at(limit);
+    // The ray may start on a knot, or within rounding of one, and leave it on either side.
+    let side_of = |knot: f64| a.minus(&Puiseux::constant(knot)).beyond(ROUNDING).sign();
+    let knots = table.knots();
+    if index > 0 && side_of(knots[index - 1])? < 0.0 {
+        index -= 1;
+    } else if index < knots.len() && side_of(knots[index])? > 0.0 {
+        index += 1;
+    }
+    let mut coefficients = table.piece(index).derivative(derivative).about(limit).to_vec();
+    coefficients.resize(TERMS + 1, 0.0);
+    Some(a.compose(&coefficients))
+}
+
+/// a - q·b, with the whole number q that holds along the ray.
+fn modulo(a: &Puiseux, b: &Puiseux) -> Option<Puiseux> {
+    let nearest = (a.limit()? / b.limit()?).round();
+    let remainder = a.minus(&b.scaled(nearest)).beyond(ROUNDING);
+    let has_wrong_sign = remainder.sign()? * b.sign()? < 0.0;
+    Some(if has_wrong_sign { remainder.plus(b) } else { remainder })
+}
+
 /// A function of a series that has no finite limit.
 fn at_infinity(op: Unary, a: &Puiseux) -> Option<Puiseux> {
     if matches!(op, Unary::Sin | Unary::Cos) {
         return Some(Puiseux::of_order(0.0));
+    }
+    if op == Unary::Sinc {
+        return Some(Puiseux::of_order(0.0).times(&a.power(-1.0)?));
     }
     let limit = Puiseux::constant(op.apply(a.sign()? * f64::INFINITY));
     match op {

@@ -61,7 +61,29 @@ pub fn coefficients(op: Unary, x: f64, order: usize) -> Vec<f64> {
         Unary::Tan => riccati([y, 1.0 + y * y], 0.0, 1.0, order),
         Unary::Tanh => riccati([y, x.cosh().powi(-2)], 0.0, -1.0, order),
         Unary::Sigmoid => riccati([y, y * op.apply(-x)], 1.0, -1.0, order),
+        Unary::Sinc => sinc(x, order),
     }
+}
+
+/// The coefficients y of sinc, from (x + t)·y(t) = sin(x + t). So x·y[k] + y[k - 1] is the sine's coefficient k.
+///
+/// That recurrence damps its errors upward while k is below |x|, and downward while k is above.
+fn sinc(x: f64, order: usize) -> Vec<f64> {
+    /// Starting this far above twice the order, the error of the first guess has died away in time.
+    const RUN_IN: usize = 40;
+    let start = 2 * order + RUN_IN;
+    let sine = coefficients(Unary::Sin, x, start);
+    let upward = order.min(x.abs() as usize);
+    let mut y = vec![0.0; start + 1];
+    y[0] = Unary::Sinc.apply(x);
+    for k in 1..=upward {
+        y[k] = (sine[k] - y[k - 1]) / x;
+    }
+    for k in (upward + 1..start).rev() {
+        y[k] = sine[k + 1] - x * y[k + 1];
+    }
+    y.truncate(order + 1);
+    y
 }
 
 /// `(x + t)^exponent`, whose value at t = 0 is `value`.

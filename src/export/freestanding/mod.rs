@@ -39,7 +39,7 @@ impl Function {
     pub fn name(self) -> &'static str {
         match self {
             Self::Unary(op) => op.c_name(),
-            Self::Binary(op) => op.name(),
+            Self::Binary(op) => op.c_name(),
         }
     }
 
@@ -82,7 +82,7 @@ fn unary(op: Unary, x: Number) -> Number {
         Unary::Asin => x.call_with(Binary::Atan2, trigonometric::other_leg(x)),
         Unary::Acos => trigonometric::other_leg(x).call_with(Binary::Atan2, x),
         Unary::Atan => trigonometric::atan(x),
-        Unary::Neg | Unary::Sign | Unary::Sigmoid => unreachable!("the kernel spells out {op:?}"),
+        Unary::Neg | Unary::Sign | Unary::Sigmoid | Unary::Sinc => unreachable!("the kernel spells out {op:?}"),
     }
 }
 
@@ -92,8 +92,8 @@ fn binary<'a>(op: Binary, a: Number<'a>, b: Number<'a>) -> Number<'a> {
         Binary::Pow => exponential::pow(a, b),
         Binary::Hypot => roots::hypot(a, b),
         Binary::Atan2 => trigonometric::atan2(a, b),
-        Binary::Add
-        | Binary::Sub
+        Binary::Mod => trigonometric::remainder(a, b),
+Binary::Add | Binary::Sub
         | Binary::Mul
         | Binary::Div
         | Binary::Min

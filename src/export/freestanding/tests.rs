@@ -55,7 +55,7 @@ fn is_near(found: f64, exact: f64, precision: Precision, epsilons: f64) -> bool 
 
 #[test]
 fn functions_of_one_argument_agree_with_libm() {
-    let spelled_out = [Unary::Neg, Unary::Sign, Unary::Sigmoid];
+    let spelled_out = [Unary::Neg, Unary::Sign, Unary::Sigmoid, Unary::Sinc];
     for precision in PRECISIONS {
         for &op in Unary::ALL.iter().filter(|op| !spelled_out.contains(op)) {
             let program = inlined(Function::Unary(op), precision);
@@ -116,6 +116,22 @@ fn functions_of_two_arguments_agree_with_libm() {
                     );
                 }
             }
+        }
+    }
+}
+
+#[test]
+fn a_remainder_is_right_to_a_rounding_of_the_divisor() {
+    let mut random = Rng::with_seed(3);
+    for precision in PRECISIONS {
+        let program = inlined(Function::Binary(Binary::Mod), precision);
+        let epsilon = precision.pick(f32::EPSILON.into(), f64::EPSILON);
+        for _ in 0..2000 {
+            let b = precision.round(20.0 * random.f64() - 10.0);
+            let a = precision.round(b * (4000.0 * random.f64() - 2000.0));
+            let found = replay(&program, precision, &[a, b])[0];
+            let error = Binary::Mod.apply(found, b) - Binary::Mod.apply(a, b);
+            assert!(found.abs() < b.abs() && error.abs() <= epsilon * b.abs(), "{a} by {b}");
         }
     }
 }

@@ -1,9 +1,10 @@
-//! The circular functions and their inverses.
+//! The circular functions and their inverses, and the remainder that wraps an angle.
 
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, PI, SQRT_2};
 
 use super::number::{LongConstant, Number, inverse_factorial};
 use crate::expr::Unary;
+use crate::kernel::Plain;
 
 const QUARTER_TURN: LongConstant = LongConstant {
     head: FRAC_PI_2,
@@ -67,4 +68,21 @@ pub fn atan2<'a>(y: Number<'a>, x: Number<'a>) -> Number<'a> {
     let tangent = shorter.is_infinity().choose(1.0, rise / run);
     let angle = rise.at_most(0.0).choose(0.0, tangent).call(Unary::Atan);
     x.has_sign_bit().choose(PI - angle, angle).flip_sign_by(y)
+}
+
+/// `a` less the nearest multiple of `b`; the kernel then sets its sign. Like the sine, it is NaN for an `a` so large
+/// that the next number is a quarter of `b` away.
+pub fn remainder<'a>(a: Number<'a>, b: Number<'a>) -> Number<'a> {
+    let precision = a.precision();
+    let quotient = a / b;
+    let count = quotient.nearest_whole();
+    // Each half of b has so few bits that its product with a moderate count is exact.
+    let low_bits = precision.with_bits((1 << a.fraction_bits().div_ceil(2)) - 1);
+    let head = b.plain(Plain::And, low_bits).plain(Plain::Xor, b);
+    let tail = (b - head).rounded();
+    let rest = (a - count * head).rounded() - count * tail;
+    let size = quotient.abs();
+    let reduced = size.less_than(a.first_whole() / 4.0).choose(rest, f64::NAN);
+    // An infinite b goes no times into a, but 0·b is NaN.
+    size.less_than(0.5).choose(a, reduced)
 }

@@ -93,6 +93,10 @@ opcodes! {
     FMA_INTO_FACTOR = VEX_Vfmadd213pd_ymm_ymm_ymmm256, EVEX_Vfmadd213pd_zmm_k1z_zmm_zmmm512b64_er;
     /// target = first·second + target.
     FMA_INTO_ADDEND = VEX_Vfmadd231pd_ymm_ymm_ymmm256, EVEX_Vfmadd231pd_zmm_k1z_zmm_zmmm512b64_er;
+    TRUNCATE = VEX_Vcvttpd2dq_xmm_ymmm256, EVEX_Vcvttpd2dq_ymm_k1z_zmmm512b64_sae;
+    GATHER = VEX_Vgatherdpd_ymm_vm32x_ymm, EVEX_Vgatherdpd_zmm_k1_vm32y;
+    /// Sets every bit of a mask, when both of its operands are that mask.
+    FILL_MASK = VEX_Vpcmpeqd_ymm_ymm_ymmm256, VEX_Kxnorw_kr_kr_kr;
     COMPARE = VEX_Vcmppd_ymm_ymm_ymmm256_imm8, EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae;
     BLEND = VEX_Vblendvpd_ymm_ymm_ymmm256_ymm, EVEX_Vblendmpd_zmm_k1z_zmm_zmmm512b64;
 }
@@ -111,6 +115,12 @@ macro_rules! with_operand {
             }
         }
     };
+}
+
+/// The AVX-512 instruction, for only the lanes of `mask`.
+fn with_mask(mut instruction: Instruction, mask: Reg) -> Instruction {
+    instruction.set_op_mask(mask);
+    instruction
 }
 
 pub struct Encoder {
@@ -153,6 +163,12 @@ impl Encoder {
 
     fn vector(&self, number: Register) -> Reg {
         let first = if self.avx512 { Reg::ZMM0 } else { Reg::YMM0 };
+        first + u32::from(number)
+    }
+
+    /// The low half of a vector register, which has room for a 32-bit integer from each lane.
+    fn half_vector(&self, number: Register) -> Reg {
+        let first = if self.avx512 { Reg::YMM0 } else { Reg::XMM0 };
         first + u32::from(number)
     }
 
@@ -231,12 +247,33 @@ impl Encoder {
         let instruction = if self.avx512 {
             let unmasked =
                 with_operand!(self, then => Instruction::with3(code, target, otherwise, then));
-            unmasked.map(|mut instruction| {
-                instruction.set_op_mask(mask);
-                instruction
-            })
+            unmasked.map(|it| with_mask(it, mask))
         } else {
             with_operand!(self, then => Instruction::with4(code, target, otherwise, then, mask))
+        };
+        self.emit(instruction);
+    }
+
+    /// Turns doubles into the integers that [`Self::gather`] takes.
+    pub fn truncate(&mut self, target: Register, source: Operand) {
+        let code = self.code(TRUNCATE);
+        let target = self.half_vector(target);
+        self.emit(with_operand!(self, source => Instruction::with2(code, target, source)));
+    }
+
+    /// `target = array[indices]`, lane by lane. The two registers must differ. It uses up the mask.
+    pub fn gather(&mut self, target: Register, array: usize, indices: Register) {
+        let code = self.code(GATHER);
+        let mask = self.mask();
+        let target = self.vector(target);
+        let scale = size_of::<f64>() as u32;
+        let entries = MemoryOperand::with_base_index_scale(Reg::RAX, self.half_vector(indices), scale);
+        self.set(Reg::RAX, array);
+        self.emit(Instruction::with3(self.code(FILL_MASK), mask, mask, mask));
+        let instruction = if self.avx512 {
+            Instruction::with2(code, target, entries).map(|it| with_mask(it, mask))
+        } else {
+            Instruction::with3(code, target, entries, mask)
         };
         self.emit(instruction);
     }
@@ -315,11 +352,14 @@ mod tests {
         encoder.compare(Test::LessEq, 30, Operand::Register(8));
         encoder.blend(24, 5, memory(Base::Inputs, 0x40));
         encoder.shift(SHIFT_LEFT, 19, 12, 52);
-        let bytes = encoder.finish().unwrap();
+        encoder.truncate(21, Operand::Register(4));
+encoder.gather(18, 0x1122_3344_5566_7788, 21);
+let bytes = encoder.finish().unwrap();
         let found: Vec<String> = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
         assert_eq!(
             found.concat(),
-            "6281b54858ca62d2dd40b85e0762d18d40c2c8026262d54965430162d1e54073f434"
+            "6281b54858ca62d2dd40b85e0762d18d40c2c8026262d54965430162d1e54073f434\
+             62e1fd48e6ec48b88877665544332211c5f446c962e2fd419214e8"
         );
     }
 }

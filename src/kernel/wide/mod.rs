@@ -44,7 +44,7 @@ pub fn assemble(program: &Program, vectors: Vectors, lane_helper: usize) -> Resu
     let stride = copies * vector_bytes;
     let body = encoder.begin_loop(Lanes::BYTES / stride);
     let mut machine = Machine::new(&mut encoder, homes);
-    select::translate(&mut machine, &steps);
+    select::translate(&mut machine, &steps, &program.columns);
     let scratch_rows = machine.scratch_bytes().div_ceil(Lanes::BYTES);
     encoder.end_loop(body, stride);
 

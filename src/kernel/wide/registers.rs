@@ -122,6 +122,13 @@ impl<'a> Machine<'a> {
         register
     }
 
+    /// A free register, for the present step alone.
+    pub fn temporary(&mut self) -> Register {
+        let register = self.vacate();
+        self.pinned |= 1 << register;
+        register
+    }
+
     /// The register of an operand that no later step reads, which the present step may overwrite.
     pub fn expiring_register(&self, value: Value) -> Option<Register> {
         self.register_of[value as usize].filter(|_| self.next_use[value as usize] == NEVER)

@@ -3,15 +3,15 @@
 use super::encode::{self, Opcode};
 use super::registers::Machine;
 use super::steps::Step;
+use crate::kernel::Columns;
 use crate::kernel::codegen::binary_pointer;
 use crate::kernel::micro::{Op, Plain, Test, Value};
 
 /// Writes the instructions for all the steps.
-pub fn translate(machine: &mut Machine, steps: &[Step]) {
+pub fn translate(machine: &mut Machine, steps: &[Step], columns: &Columns) {
     let later_uses = machine.find_uses(steps);
     let mut selector = Selector {
-        machine,
-        in_mask: None,
+        machine, columns, in_mask: None,
     };
     for (step, later_uses) in steps.iter().zip(later_uses) {
         selector.machine.begin_step(step.operands(), later_uses);
@@ -29,6 +29,7 @@ pub fn translate(machine: &mut Machine, steps: &[Step]) {
 
 struct Selector<'a, 'b> {
     machine: &'a mut Machine<'b>,
+columns: &'a Columns,
     /// The comparison whose result is in the mask register.
     in_mask: Option<(Test, [Value; 2])>,
 }
@@ -57,7 +58,9 @@ impl Selector<'_, '_> {
             Op::Binary(function, [a, b]) => {
                 self.call(value, binary_pointer(function) as usize, a, Some(b));
             }
-            // These are in memory from the start.
+            Op::Entry(column, index) => self.entry(value, column, index),
+Op::Search(..) => unreachable!("a search of vectors is written out"),
+// These are in memory from the start.
             Op::Const(_) | Op::Input(_) => {}
         }
     }
@@ -123,6 +126,16 @@ impl Selector<'_, '_> {
         let target = overwritten.unwrap_or_else(|| machine.copy(c));
         machine.encoder.binary(opcode, target, first, second);
         machine.assign(target, value);
+    }
+
+    fn entry(&mut self, value: Value, column: u32, index: Value) {
+        let whole = self.machine.temporary();
+        let source = self.machine.operand(index);
+        self.machine.encoder.truncate(whole, source);
+        let target = self.machine.target(value, &[index]);
+        let numbers = self.columns[column].numbers.as_ptr() as usize;
+        self.machine.encoder.gather(target, numbers, whole);
+        self.in_mask = None;
     }
 
     /// Applies a function of the maths library, lane by lane.

@@ -83,6 +83,19 @@ static bool is_nan(real number)
     return ((bits_of(number) << 1) >> 1) > {{ c.exponent_mask() }};
 }
 {%- endif %}
+{%- if self.calls("piece_at") %}
+
+/* The piece of a table that holds x, by bisection. It is below count whatever the comparisons give, so also for NaN. */
+static real piece_at(const real knots[], size_t count, real x)
+{
+    size_t found = 0U;
+    for (size_t left = count; left > 1U; left -= left / 2U) {
+        const size_t candidate = found + (left / 2U);
+        found = (knots[candidate] <= x) ? candidate : found;
+    }
+    return (real)found;
+}
+{%- endif %}
 {%- for function in functions %}
 
 static real {{ function.name }}(real {{ function.parameters.join(", real ") }})

@@ -1,5 +1,7 @@
 //! One conformance suite: every operation, value and derivative, on every back end that this CPU has.
 
+mod tables;
+
 use super::{Batch, Points, Single, Tape, Vectors};
 use crate::expr::{Binary, Expr, Graph, Unary};
 use crate::lang::Model;
@@ -184,7 +186,7 @@ fn tape_of(expression: &str) -> Tape {
 
 #[test]
 fn expressions_that_trip_other_tools_are_right_on_every_back_end() {
-    for row in include_str!("../../tests/data/expressions.tsv")
+    for row in include_str!("../../../tests/data/expressions.tsv")
         .lines()
         .skip(1)
     {
