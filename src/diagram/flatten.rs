@@ -56,8 +56,8 @@ impl Scalars for Graph {
         for node in &tape.nodes {
             copies.push(match node.map(|operand| copies[operand.index()]) {
                 Node::Var(index) => inputs[index as usize],
-node => self.copy_node(node, &tape.tables),
-});
+                node => self.copy_node(node, &tape.tables),
+            });
         }
         tape.outputs.iter().map(|it| copies[it.index()]).collect()
     }

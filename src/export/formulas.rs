@@ -13,7 +13,9 @@ const INLINE_OPERATIONS: usize = 3;
 /// `input` names an input, and `store` makes the statement that takes an output.
 pub fn statements<D: Dialect>(
     dialect: &D,
-    program: &Program, columns: &[&str], input: impl Fn(usize) -> String,
+    program: &Program,
+    columns: &[&str],
+    input: impl Fn(usize) -> String,
     store: impl Fn(usize, &Term) -> String,
 ) -> Vec<String> {
     let stores_last = D::STORES_LAST && program.outputs.len() > 1;
@@ -28,7 +30,9 @@ pub fn statements<D: Dialect>(
                 let length = program.columns[column].numbers.len();
                 Term::atom(dialect.search(columns[column as usize], length, &terms[x as usize]))
             }
-            Op::Entry(column, index) => Term::atom(dialect.entry(columns[column as usize], &terms[index as usize])),
+            Op::Entry(column, index) => {
+                Term::atom(dialect.entry(columns[column as usize], &terms[index as usize]))
+            }
             _ => expression(dialect, program, op, &terms),
         };
         if plan.is_named[index] {

@@ -181,10 +181,8 @@ impl RoutineText<'_> {
     /// The statements of a map, which NumPy applies to all entries at once.
     fn map(&self, tape: &Tape, arguments: &[Signal], result: &Signal) -> Vec<String> {
         let store = |_, value: &Term| format!("{}[...] = {}", self.scope.name(result), value.text);
-        self.scope.statements(tape,
-            |input| self.slice(&arguments[input]),
-            store,
-        )
+        self.scope
+            .statements(tape, |input| self.slice(&arguments[input]), store)
     }
 }
 

@@ -43,7 +43,7 @@ pub struct Recorder {
     pub precision: Precision,
     ops: RefCell<Vec<Op>>,
     places: RefCell<FxHashMap<Op, Value>>,
-columns: RefCell<Columns>,
+    columns: RefCell<Columns>,
 }
 
 impl Recorder {
@@ -52,7 +52,7 @@ impl Recorder {
             precision,
             ops: RefCell::default(),
             places: RefCell::default(),
-columns: RefCell::default(),
+            columns: RefCell::default(),
         }
     }
 
@@ -77,7 +77,7 @@ columns: RefCell::default(),
         let mut copies: Vec<Value> = Vec::with_capacity(program.ops.len());
         for op in &program.ops {
             let op = op.map(|operand| copies[operand as usize]);
-let op = op.map_column(|it| self.columns.borrow_mut().add(&program.columns[it]));
+            let op = op.map_column(|it| self.columns.borrow_mut().add(&program.columns[it]));
             copies.push(match (op, Function::called_by(&op)) {
                 (Op::Input(index), _) => inputs[index as usize],
                 (_, Some(function)) if library == Library::Freestanding => {
@@ -98,7 +98,7 @@ let op = op.map_column(|it| self.columns.borrow_mut().add(&program.columns[it]))
             ops: self.ops.into_inner(),
             outputs,
             columns: self.columns.into_inner(),
-largest_angle: None,
+            largest_angle: None,
         }
     }
 }
@@ -175,9 +175,11 @@ pub fn replay(program: &Program, precision: Precision, inputs: &[f64]) -> Vec<f6
                 };
                 of(if holds { then } else { otherwise })
             }
-            Op::Search(column, x) => program.columns[column].search(of(x), |it| precision.round(it)) as f64,
-Op::Entry(column, index) => program.columns[column].numbers[of(index) as usize],
-Op::Sqrt(a) => Unary::Sqrt.apply(of(a)),
+            Op::Search(column, x) => {
+                program.columns[column].search(of(x), |it| precision.round(it)) as f64
+            }
+            Op::Entry(column, index) => program.columns[column].numbers[of(index) as usize],
+            Op::Sqrt(a) => Unary::Sqrt.apply(of(a)),
             Op::Unary(op, a) => op.apply(of(a)),
             Op::Binary(op, [a, b]) => op.apply(of(a), of(b)),
         };

@@ -64,7 +64,6 @@ impl Module<'_> {
         self.routines.iter().any(|text| text.contains("piece_at("))
     }
 
-
     fn entries(&self, table: &Table) -> Vec<String> {
         table.lines(|it| self.rust.literal(it), |it| self.rust.index(it))
     }

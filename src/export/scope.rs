@@ -14,11 +14,16 @@ pub struct Scope<'a, D> {
     pub is_exported: bool,
     /// The name of each array. No two variables share one.
     pub names: Vec<String>,
-tables: &'a [Table<'a>],
+    tables: &'a [Table<'a>],
 }
 
 impl<'a, D: Dialect> Scope<'a, D> {
-    pub fn new(dialect: &'a D, diagram: &Diagram, routine: &'a Routine, tables: &'a [Table<'a>]) -> Self {
+    pub fn new(
+        dialect: &'a D,
+        diagram: &Diagram,
+        routine: &'a Routine,
+        tables: &'a [Table<'a>],
+    ) -> Self {
         let is_exported = diagram.is_exported(routine);
         let ports = routine.inputs.iter().chain(&routine.outputs);
         let mut taken: Vec<&str> = ports.map(|port| port.name).collect();
@@ -42,7 +47,10 @@ impl<'a, D: Dialect> Scope<'a, D> {
         Self {
             dialect,
             routine,
-            is_exported, names, tables }
+            is_exported,
+            names,
+            tables,
+        }
     }
 
     /// The name of the signal's array.
@@ -136,7 +144,12 @@ impl<'a, D: Dialect> Scope<'a, D> {
     }
 
     /// The statements that compute `tape`. `input` names an input, and `store` makes the statement that takes an output.
-    pub fn statements(&self, tape: &Tape, input: impl Fn(usize) -> String, store: impl Fn(usize, &Term) -> String) -> Vec<String> {
+    pub fn statements(
+        &self,
+        tape: &Tape,
+        input: impl Fn(usize) -> String,
+        store: impl Fn(usize, &Term) -> String,
+    ) -> Vec<String> {
         let program = lower(tape);
         let name_of = |column: &Column| {
             let array = column_array(column);
@@ -154,19 +167,13 @@ impl<'a, D: Dialect> Scope<'a, D> {
             let place = self.first(&result.slice(output..output + 1));
             self.dialect.assign(&place, &value.text)
         };
-        self.statements(tape,
-            |input| self.first(&inputs[input]),
-            store,
-        )
+        self.statements(tape, |input| self.first(&inputs[input]), store)
     }
 
     /// The statements that compute entry `i` of a map.
     pub fn map(&self, tape: &Tape, arguments: &[Signal], result: &Signal) -> Vec<String> {
         let store = |_, value: &Term| self.dialect.assign(&self.each(result), &value.text);
-        self.statements(tape,
-            |input| self.each(&arguments[input]),
-            store,
-        )
+        self.statements(tape, |input| self.each(&arguments[input]), store)
     }
 
     /// The names of those of the signals that nothing reads. Compilers warn of them unless they are told.

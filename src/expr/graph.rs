@@ -1,4 +1,4 @@
-//! Nodes, and the constructors that intern, fold and simplify them.
+//! The graph, and the constructors that share, fold and simplify its nodes.
 //!
 //! A rewrite is allowed only if it keeps the value for every argument, with infinities, NaN and the sign of zero.
 //! So `x*0`, `x + 0` and `x - x` stay as they are.
@@ -8,74 +8,21 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::error::GraphError;
-use super::{Binary, Curve, Table, Unary, select};
+use super::{Binary, Curve, Expr, Node, Table, Unary};
 use crate::error::{Result, Span};
 use crate::limits;
 
-/// A node of a [`Graph`]. Its operands always have smaller indices, so index order is evaluation order.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Expr(pub u32);
-
-impl Expr {
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Node {
-    /// The bits of a float.
-    Const(u64),
-    Var(u32),
-    Unary(Unary, Expr),
-    Binary(Binary, Expr, Expr),
-    /// A condition, its value if true, and its value if false.
-    Select(Expr, Expr, Expr),
-    /// A table, or one of its derivatives, at an argument.
-    Lookup(Curve, Expr),
-}
-
-impl Node {
-    pub fn operands(self) -> impl Iterator<Item = Expr> {
-        let (operands, count) = match self {
-            Self::Const(_) | Self::Var(_) => ([Expr(0); 3], 0),
-            Self::Unary(_, a) | Self::Lookup(_, a) => ([a; 3], 1),
-            Self::Binary(_, a, b) => ([a, b, b], 2),
-            Self::Select(a, b, c) => ([a, b, c], 3),
-        };
-        operands.into_iter().take(count)
-    }
-
-    pub fn map(self, mut f: impl FnMut(Expr) -> Expr) -> Self {
-        match self {
-            Self::Const(_) | Self::Var(_) => self,
-            Self::Unary(op, a) => Self::Unary(op, f(a)),
-            Self::Binary(op, a, b) => Self::Binary(op, f(a), f(b)),
-            Self::Select(a, b, c) => Self::Select(f(a), f(b), f(c)),
-Self::Lookup(curve, a) => Self::Lookup(curve, f(a)),
-        }
-    }
-
-    /// The reference value, given those of the variables and the operands.
-    #[inline]
-    pub fn apply(self, tables: &[Arc<Table>], variables: &[f64], value: impl Fn(Expr) -> f64) -> f64 {
-        match self {
-            Self::Const(bits) => f64::from_bits(bits),
-            Self::Var(index) => variables[index as usize],
-            Self::Unary(op, a) => op.apply(value(a)),
-            Self::Binary(op, a, b) => op.apply(value(a), value(b)),
-            Self::Select(condition, a, b) => select(value(condition), value(a), value(b)),
-Self::Lookup(curve, a) => tables[curve.table as usize].apply(curve.derivative, value(a)),
-} } }
-
+/// Expressions that share their common parts: asking twice for the same node gives the same [`Expr`].
 #[derive(Debug, Clone, Default)]
 pub struct Graph {
     nodes: Vec<Node>,
+    /// For each node, the source text that first asked for it.
     origins: Vec<Span>,
     interned: FxHashMap<Node, Expr>,
     tables: Vec<Arc<Table>>,
-interned_tables: FxHashMap<Arc<Table>, u32>,
-work: usize,
+    interned_tables: FxHashMap<Arc<Table>, u32>,
+    /// The operations visited so far, which [`Self::charge`] holds to a limit.
+    work: usize,
     /// The source text that new nodes are attributed to.
     pub origin: Span,
 }
@@ -115,9 +62,9 @@ impl Graph {
     }
 
     pub fn constant(&mut self, value: f64) -> Expr {
-        self.intern(Node::Const(
-            if value.is_nan() { f64::NAN } else { value }.to_bits(),
-        ))
+        // Every NaN is the same node.
+        let value = if value.is_nan() { f64::NAN } else { value };
+        self.intern(Node::Const(value.to_bits()))
     }
 
     pub fn variable(&mut self, index: usize) -> Expr {
@@ -135,7 +82,8 @@ impl Graph {
 
     pub fn binary(&mut self, op: Binary, a: Expr, b: Expr) -> Expr {
         use Binary::{Add, Div, Mul, Pow, Sub};
-        let (left, right) = (self.as_constant(a), self.as_constant(b));
+        let left = self.as_constant(a);
+        let right = self.as_constant(b);
         if let (Some(left), Some(right)) = (left, right) {
             return self.constant(op.apply(left, right));
         }
@@ -149,9 +97,11 @@ impl Graph {
             (Mul | Div, None, Some(b)) => return self.negative_of(op, a, b),
             _ => {}
         }
+        // Comparing bits tells 0 from -0.
         let is =
             |constant: Option<f64>, value: f64| constant.map(f64::to_bits) == Some(value.to_bits());
         match op {
+            // One order of operands, so that a + b and b + a are one node: `x + 2`, `2*x`, else the older one first.
             Add if left.is_some() || (right.is_none() && a > b) => self.add(b, a),
             Mul if right.is_some() || (left.is_none() && a > b) => self.mul(b, a),
             Add if is(right, -0.0) => a,
@@ -187,10 +137,13 @@ impl Graph {
     /// A derivative of a table that the graph may not have yet.
     fn lookup_in(&mut self, table: Arc<Table>, derivative: u8, x: Expr) -> Expr {
         self.work += table.knots().len();
-        let table = *self.interned_tables.entry(table).or_insert_with_key(|table| {
-            self.tables.push(Arc::clone(table));
-            self.tables.len() as u32 - 1
-        });
+        let table = *self
+            .interned_tables
+            .entry(table)
+            .or_insert_with_key(|table| {
+                self.tables.push(Arc::clone(table));
+                self.tables.len() as u32 - 1
+            });
         self.lookup(Curve { table, derivative }, x)
     }
 
@@ -269,7 +222,8 @@ impl Graph {
     /// The nodes that `roots` depend on, in evaluation order.
     pub fn reachable(&self, roots: &[Expr]) -> Vec<Expr> {
         let mut seen = FxHashSet::default();
-        let (mut order, mut pending) = (Vec::new(), roots.to_vec());
+        let mut order = Vec::new();
+        let mut pending = roots.to_vec();
         while let Some(expr) = pending.pop() {
             if seen.insert(expr) {
                 order.push(expr);
@@ -324,6 +278,7 @@ impl Graph {
         Err(GraphError::TooLarge { span: self.origin }.into())
     }
 
+    /// x, if `expr` is -x.
     fn negated(&self, expr: Expr) -> Option<Expr> {
         if let Node::Unary(Unary::Neg, inner) = self.node(expr) {
             Some(inner)
@@ -345,6 +300,7 @@ impl Graph {
         self.binary(op, a, b)
     }
 
+    /// The handle of `node`, which is added unless the graph has it already.
     fn intern(&mut self, node: Node) -> Expr {
         *self.interned.entry(node).or_insert_with(|| {
             self.nodes.push(node);

@@ -83,8 +83,10 @@ fn is_bounded(node: Node) -> bool {
     use Unary::{Acos, Asin, Atan, Cos, Sigmoid, Sign, Sin, Sinc, Tanh};
     matches!(
         node,
-        Node::Unary(Acos | Asin | Atan | Cos | Sigmoid | Sign | Sin | Sinc | Tanh, _)
-            | Node::Binary(Binary::Atan2 | Binary::Less | Binary::LessEq, ..)
+        Node::Unary(
+            Acos | Asin | Atan | Cos | Sigmoid | Sign | Sin | Sinc | Tanh,
+            _
+        ) | Node::Binary(Binary::Atan2 | Binary::Less | Binary::LessEq, ..)
     )
 }
 

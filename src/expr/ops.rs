@@ -3,6 +3,7 @@
 /// Below this size of its argument, sinc rounds to 1.
 pub const SINC_IS_ONE: f64 = 1e-8;
 
+/// Defines [`Unary`] from rows of a variant, its name in the language, and the function that computes it.
 macro_rules! unary_operations {
     ($($variant:ident $name:literal $apply:expr;)*) => {
         #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -92,7 +93,8 @@ pub enum Binary {
     Hypot,
     Atan2,
     /// The remainder of a division, with the sign of the divisor.
- Mod,   Min,
+    Mod,
+    Min,
     Max,
     /// A condition: 1, 0, or NaN.
     Less,
@@ -101,7 +103,14 @@ pub enum Binary {
 
 impl Binary {
     /// Those that the language writes as calls.
-    pub const FUNCTIONS: &[Self] = &[Self::Pow, Self::Hypot, Self::Atan2, Self::Mod, Self::Min, Self::Max];
+    pub const FUNCTIONS: &[Self] = &[
+        Self::Pow,
+        Self::Hypot,
+        Self::Atan2,
+        Self::Mod,
+        Self::Min,
+        Self::Max,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -113,7 +122,7 @@ impl Binary {
             Self::Hypot => "hypot",
             Self::Atan2 => "atan2",
             Self::Mod => "mod",
-Self::Min => "min",
+            Self::Min => "min",
             Self::Max => "max",
             Self::Less => "<",
             Self::LessEq => "<=",
@@ -125,6 +134,29 @@ Self::Min => "min",
         match self {
             Self::Mod => "fmod",
             other => other.name(),
+        }
+    }
+
+    /// The function behind [`Self::c_name`], for generated code to call.
+    pub fn pointer(self) -> extern "C" fn(f64, f64) -> f64 {
+        extern "C" fn pow(a: f64, b: f64) -> f64 {
+            Binary::Pow.apply(a, b)
+        }
+        extern "C" fn hypot(a: f64, b: f64) -> f64 {
+            Binary::Hypot.apply(a, b)
+        }
+        extern "C" fn atan2(a: f64, b: f64) -> f64 {
+            Binary::Atan2.apply(a, b)
+        }
+        extern "C" fn fmod(a: f64, b: f64) -> f64 {
+            a % b
+        }
+        match self {
+            Self::Pow => pow,
+            Self::Hypot => hypot,
+            Self::Atan2 => atan2,
+            Self::Mod => fmod,
+            _ => unreachable!("generated code spells out {self:?}"),
         }
     }
 
@@ -144,7 +176,7 @@ Self::Min => "min",
             Self::Hypot => a.hypot(b),
             Self::Atan2 => a.atan2(b),
             Self::Mod => modulo(a, b),
-Self::Min if b < a => b,
+            Self::Min if b < a => b,
             Self::Max if b > a => b,
             Self::Min | Self::Max => a,
             Self::Less => f64::from(a < b),
@@ -153,6 +185,7 @@ Self::Min if b < a => b,
     }
 }
 
+/// `then` if the condition is positive, else `otherwise`. A NaN condition gives NaN.
 pub fn select(condition: f64, then: f64, otherwise: f64) -> f64 {
     if condition.is_nan() {
         f64::NAN
@@ -165,7 +198,10 @@ pub fn select(condition: f64, then: f64, otherwise: f64) -> f64 {
 
 /// An exponent whose power is defined by multiplication, on every back end alike.
 pub fn small_integer(exponent: f64) -> Option<i32> {
-    (exponent.fract() == 0.0 && (1.0..=16.0).contains(&exponent.abs())).then_some(exponent as i32)
+    /// Each product adds a rounding, so a higher power is left to `pow`.
+    const LARGEST: f64 = 16.0;
+    let is_small = (1.0..=LARGEST).contains(&exponent.abs());
+    (is_small && exponent.fract() == 0.0).then_some(exponent as i32)
 }
 
 /// `base` to a positive power, by squaring.
@@ -184,13 +220,19 @@ fn sign(x: f64) -> f64 {
     if x == 0.0 { x } else { x.signum() }
 }
 
+/// 1/(1 + exp(-x)), by way of exp(-|x|), which cannot overflow.
 fn sigmoid(x: f64) -> f64 {
     let small = (-x.abs()).exp();
-    (if x < 0.0 { small } else { 1.0 }) / (1.0 + small)
+    let numerator = if x < 0.0 { small } else { 1.0 };
+    numerator / (1.0 + small)
 }
 
 fn sinc(x: f64) -> f64 {
-    if x.abs() < SINC_IS_ONE { 1.0 } else { x.sin() / x }
+    if x.abs() < SINC_IS_ONE {
+        1.0
+    } else {
+        x.sin() / x
+    }
 }
 
 fn modulo(a: f64, b: f64) -> f64 {

@@ -20,7 +20,15 @@ impl Graph {
             Node::Lookup(curve, x) => {
                 let derivative = curve.derivative + 1;
                 let is_zero = usize::from(derivative) > self.table(curve).degree();
-                (!is_zero).then(|| self.lookup(Curve { derivative, ..curve }, x))
+                (!is_zero).then(|| {
+                    self.lookup(
+                        Curve {
+                            derivative,
+                            ..curve
+                        },
+                        x,
+                    )
+                })
             }
             Node::Const(_) | Node::Var(_) | Node::Select(..) => None,
         }

@@ -2,7 +2,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Binary, Expr, Graph, Node, Unary, print_table};
+use self::Level::{Atom, Conditional, Negation, Power, Product, Sum};
+use self::Piece::Part;
+use super::{Binary, Curve, Expr, Graph, Node, Unary, print_table};
 use crate::wording;
 
 /// A shared part with more nodes than this is printed once, as a `let`.
@@ -16,6 +18,10 @@ pub struct Printed {
     pub roots: Vec<String>,
 }
 
+const SUMS: [Binary; 2] = [Binary::Add, Binary::Sub];
+const PRODUCTS: [Binary; 2] = [Binary::Mul, Binary::Div];
+
+/// How tightly an expression binds, from loosest to tightest.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 enum Level {
     Conditional,
@@ -26,6 +32,7 @@ enum Level {
     Atom,
 }
 
+/// A stretch of text, or a part that has yet to become text.
 enum Piece {
     Text(String),
     /// A part, in brackets if it binds less tightly than the level.
@@ -46,6 +53,7 @@ impl Extent {
 struct Printer<'a> {
     graph: &'a Graph,
     variables: &'a [String],
+    /// The parts that have a `let`.
     names: FxHashMap<Expr, String>,
 }
 
@@ -104,7 +112,11 @@ impl Graph {
             _ => None,
         };
         let is_compound = |&x: &Expr| !matches!(self.node(x), Node::Var(_));
-        nodes.iter().filter_map(argument).filter(is_compound).collect()
+        nodes
+            .iter()
+            .filter_map(argument)
+            .filter(is_compound)
+            .collect()
     }
 }
 
@@ -112,29 +124,56 @@ fn text(text: impl Into<String>) -> Piece {
     Piece::Text(text.into())
 }
 
-fn number(value: f64) -> (Level, String) {
-    match value {
-        _ if value.is_nan() => (Level::Product, "0/0".into()),
-        f64::INFINITY => (Level::Product, "1/0".into()),
-        f64::NEG_INFINITY => (Level::Product, "-1/0".into()),
-        _ if value.is_sign_negative() => (Level::Negation, wording::exact(value)),
-        _ => (Level::Atom, wording::exact(value)),
+/// The text of one node, with its operands still to be printed.
+struct Phrase {
+    level: Level,
+    pieces: Vec<Piece>,
+}
+
+impl Phrase {
+    fn new(level: Level, pieces: impl Into<Vec<Piece>>) -> Self {
+        Self {
+            level,
+            pieces: pieces.into(),
+        }
+    }
+
+    fn number(value: f64) -> Self {
+        match value {
+            _ if value.is_nan() => Self::new(Product, [text("0/0")]),
+            f64::INFINITY => Self::new(Product, [text("1/0")]),
+            f64::NEG_INFINITY => Self::new(Product, [text("-1/0")]),
+            _ if value.is_sign_negative() => Self::new(Negation, [text(wording::exact(value))]),
+            _ => Self::new(Atom, [text(wording::exact(value))]),
+        }
+    }
+
+    fn call(function: &str, arguments: impl IntoIterator<Item = Piece>) -> Self {
+        let mut pieces = vec![text(function)];
+        for (index, argument) in arguments.into_iter().enumerate() {
+            pieces.push(text(if index == 0 { "(" } else { ", " }));
+            pieces.push(argument);
+        }
+        pieces.push(text(")"));
+        Self::new(Atom, pieces)
     }
 }
 
 impl Printer<'_> {
     fn text(&self, root: Expr) -> String {
-        let (mut out, mut pending) = (String::new(), vec![Piece::Part(root, Level::Conditional)]);
+        let mut out = String::new();
+        // A stack, with the next piece on top.
+        let mut pending = vec![Part(root, Conditional)];
         while let Some(piece) = pending.pop() {
             match piece {
                 Piece::Text(text) => out += &text,
-                Piece::Part(expr, least) => {
-                    let (level, pieces) = self.pieces(expr);
-                    if level < least {
+                Part(expr, least) => {
+                    let phrase = self.phrase(expr);
+                    if phrase.level < least {
                         out.push('(');
                         pending.push(text(")"));
                     }
-                    pending.extend(pieces.into_iter().rev());
+                    pending.extend(phrase.pieces.into_iter().rev());
                 }
             }
         }
@@ -146,137 +185,97 @@ impl Printer<'_> {
         (!self.names.contains_key(&expr)).then(|| self.graph.node(expr))
     }
 
-    fn is(&self, expr: Expr, ops: [Binary; 2]) -> bool {
+    fn is_one_of(&self, expr: Expr, ops: [Binary; 2]) -> bool {
         matches!(self.visible(expr), Some(Node::Binary(op, ..)) if ops.contains(&op))
     }
 
-    fn pieces(&self, expr: Expr) -> (Level, Vec<Piece>) {
-        use Level::{Atom, Conditional, Negation, Power, Product, Sum};
-        use Piece::Part;
-        const SUMS: [Binary; 2] = [Binary::Add, Binary::Sub];
-        const PRODUCTS: [Binary; 2] = [Binary::Mul, Binary::Div];
+    fn phrase(&self, expr: Expr) -> Phrase {
         let Some(node) = self.visible(expr) else {
-            return (Atom, vec![text(&self.names[&expr])]);
+            return Phrase::new(Atom, [text(&self.names[&expr])]);
         };
         match node {
-            Node::Const(bits) => {
-                let (level, digits) = number(f64::from_bits(bits));
-                (level, vec![text(digits)])
-            }
-            Node::Var(index) => (Atom, vec![text(&self.variables[index as usize])]),
+            Node::Const(bits) => Phrase::number(f64::from_bits(bits)),
+            Node::Var(index) => Phrase::new(Atom, [text(&self.variables[index as usize])]),
             // -a*b reads as (-a)*b, which has the same value.
-            Node::Unary(Unary::Neg, a) if self.is(a, PRODUCTS) => {
-                (Product, vec![text("-"), Part(a, Product)])
+            Node::Unary(Unary::Neg, a) if self.is_one_of(a, PRODUCTS) => {
+                Phrase::new(Product, [text("-"), Part(a, Product)])
             }
-            Node::Unary(Unary::Neg, a) => (Negation, vec![text("-"), Part(a, Power)]),
-            Node::Unary(op, a) => (
-                Atom,
-                vec![
-                    text(format!("{}(", op.name())),
-                    Part(a, Conditional),
-                    text(")"),
-                ],
-            ),
-            Node::Binary(Binary::Add, a, b) if self.is(b, SUMS) && !self.is(a, SUMS) => {
-                self.sum(b, false, a)
-            }
-            Node::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
-                self.sum(a, op == Binary::Sub, b)
-            }
-            Node::Binary(Binary::Mul, a, b) if self.is(b, PRODUCTS) && !self.is(a, PRODUCTS) => {
-                (Product, vec![Part(b, Product), text("*"), Part(a, Power)])
-            }
-            Node::Binary(op @ (Binary::Mul | Binary::Div), a, b) => (
-                Product,
-                vec![Part(a, Product), text(op.name()), Part(b, Negation)],
-            ),
-            Node::Binary(Binary::Pow, a, b) => {
-                (Power, vec![Part(a, Atom), text("^"), Part(b, Negation)])
-            }
+            Node::Unary(Unary::Neg, a) => Phrase::new(Negation, [text("-"), Part(a, Power)]),
+            Node::Unary(op, a) => Phrase::call(op.name(), [Part(a, Conditional)]),
             Node::Binary(Binary::Less | Binary::LessEq, ..) => {
                 self.conditional(expr, text("1"), text("0"))
             }
-            Node::Binary(op, a, b) => {
-                let open = text(format!("{}(", op.name()));
-                (
-                    Atom,
-                    vec![
-                        open,
-                        Part(a, Conditional),
-                        text(", "),
-                        Part(b, Conditional),
-                        text(")"),
-                    ],
-                )
-            }
+            Node::Binary(op, a, b) => self.binary(op, a, b),
             Node::Select(condition, a, b) => {
                 self.conditional(condition, Part(a, Sum), Part(b, Conditional))
             }
-            Node::Lookup(curve, x) => {
-                let table = self.graph.table(curve);
-                if curve.derivative > 0 {
-                    let choice = print_table::derivative(table, curve.derivative, &self.text(x));
-                    return (Conditional, vec![text(choice)]);
-                }
-                let open = text(format!("{}(", table.name()));
-                let close = text(format!(", {})", print_table::points(table)));
-                (Atom, vec![open, Part(x, Conditional), close])
-            }
+            Node::Lookup(curve, x) => self.lookup(curve, x),
         }
     }
 
-    /// A negative constant at the head of the second term gives its sign to the operator.
-    fn sum(&self, a: Expr, subtract: bool, b: Expr) -> (Level, Vec<Piece>) {
+    /// The operands of + and * change places where that saves brackets.
+    fn binary(&self, op: Binary, a: Expr, b: Expr) -> Phrase {
+        let only_second_is = |ops: [Binary; 2]| self.is_one_of(b, ops) && !self.is_one_of(a, ops);
+        match op {
+            Binary::Add if only_second_is(SUMS) => self.sum(b, op, a),
+            Binary::Add | Binary::Sub => self.sum(a, op, b),
+            Binary::Mul if only_second_is(PRODUCTS) => {
+                Phrase::new(Product, [Part(b, Product), text("*"), Part(a, Power)])
+            }
+            Binary::Mul | Binary::Div => Phrase::new(
+                Product,
+                [Part(a, Product), text(op.name()), Part(b, Negation)],
+            ),
+            Binary::Pow => Phrase::new(Power, [Part(a, Atom), text("^"), Part(b, Negation)]),
+            _ => Phrase::call(op.name(), [Part(a, Conditional), Part(b, Conditional)]),
+        }
+    }
+
+    /// A negative constant at the head of the second term gives its sign to the operator: a - 2*x, not a + -2*x.
+    fn sum(&self, a: Expr, op: Binary, b: Expr) -> Phrase {
         let (head, tail) = match self.visible(b) {
             Some(Node::Binary(op @ (Binary::Mul | Binary::Div), head, rest)) => {
-                (head, Some((op, rest)))
+                (head, vec![text(op.name()), Part(rest, Negation)])
             }
-            _ => (b, None),
+            _ => (b, Vec::new()),
         };
-        let negative = self.graph.as_constant(head).filter(|&value| value < 0.0);
-        let sign = text(if subtract == negative.is_some() {
-            " + "
-        } else {
-            " - "
-        });
-        let mut pieces = vec![Piece::Part(a, Level::Sum), sign];
-        match negative {
-            Some(value) => {
-                pieces.push(text(number(-value).1));
-                pieces.extend(
-                    tail.into_iter().flat_map(|(op, rest)| {
-                        [text(op.name()), Piece::Part(rest, Level::Negation)]
-                    }),
-                );
+        let mut pieces = vec![Part(a, Sum)];
+        match self.graph.as_constant(head) {
+            Some(value) if value < 0.0 => {
+                pieces.push(text(if op == Binary::Sub { " + " } else { " - " }));
+                pieces.extend(Phrase::number(-value).pieces);
+                pieces.extend(tail);
             }
-            None => pieces.push(Piece::Part(b, Level::Product)),
+            _ => pieces.extend([text(format!(" {} ", op.name())), Part(b, Product)]),
         }
-        (Level::Sum, pieces)
+        Phrase::new(Sum, pieces)
     }
 
-    fn conditional(&self, condition: Expr, then: Piece, otherwise: Piece) -> (Level, Vec<Piece>) {
-        let test = match self.graph.node(condition) {
+    fn conditional(&self, condition: Expr, then: Piece, otherwise: Piece) -> Phrase {
+        let mut pieces = vec![text("if ")];
+        match self.graph.node(condition) {
             Node::Binary(op @ (Binary::Less | Binary::LessEq), a, b) => {
-                let (a, sign, b) = match self.graph.as_constant(a) {
-                    Some(_) => (b, op.name().replace('<', ">"), a),
-                    None => (a, op.name().to_owned(), b),
-                };
-                vec![
-                    Piece::Part(a, Level::Sum),
-                    text(format!(" {sign} ")),
-                    Piece::Part(b, Level::Sum),
-                ]
+                let sign = format!(" {} ", op.name());
+                if self.graph.as_constant(a).is_some() {
+                    // x > 0 reads better than 0 < x.
+                    pieces.extend([Part(b, Sum), text(sign.replace('<', ">")), Part(a, Sum)]);
+                } else {
+                    pieces.extend([Part(a, Sum), text(sign), Part(b, Sum)]);
+                }
             }
-            _ => vec![Piece::Part(condition, Level::Sum), text(" > 0")],
-        };
-        let branches = [text(" then "), then, text(" else "), otherwise];
-        (
-            Level::Conditional,
-            [text("if ")]
-                .into_iter()
-                .chain(test)
-                .chain(branches)
-                .collect(),
-        )
+            _ => pieces.extend([Part(condition, Sum), text(" > 0")]),
+        }
+        pieces.extend([text(" then "), then, text(" else "), otherwise]);
+        Phrase::new(Conditional, pieces)
+    }
+
+    fn lookup(&self, curve: Curve, x: Expr) -> Phrase {
+        let table = self.graph.table(curve);
+        if curve.derivative == 0 {
+            let points = text(print_table::points(table));
+            return Phrase::call(table.name(), [Part(x, Conditional), points]);
+        }
+        let choice = print_table::derivative(table, curve.derivative, &self.text(x));
+        Phrase::new(Conditional, [text(choice)])
     }
 }

@@ -77,7 +77,11 @@ impl Table {
 
     /// The function of the language that makes it.
     pub fn name(&self) -> &'static str {
-        if self.degree() == 1 { "interp" } else { "spline" }
+        if self.degree() == 1 {
+            "interp"
+        } else {
+            "spline"
+        }
     }
 
     pub fn knots(&self) -> &[f64] {

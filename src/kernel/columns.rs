@@ -46,7 +46,12 @@ impl Column {
 impl PartialEq for Column {
     fn eq(&self, other: &Self) -> bool {
         let bits = |number: &f64| number.to_bits();
-        let same_numbers = || self.numbers.iter().map(bits).eq(other.numbers.iter().map(bits));
+        let same_numbers = || {
+            self.numbers
+                .iter()
+                .map(bits)
+                .eq(other.numbers.iter().map(bits))
+        };
         self.name == other.name && (Arc::ptr_eq(&self.numbers, &other.numbers) || same_numbers())
     }
 }
@@ -88,5 +93,7 @@ impl Index<u32> for Columns {
 /// They add up to `length - 1`, so the search stays inside the column whatever its comparisons give.
 pub fn search_strides(length: usize) -> impl Iterator<Item = usize> {
     let candidates = std::iter::successors(Some(length), |&count| Some(count - count / 2));
-    candidates.map(|count| count / 2).take_while(|&stride| stride > 0)
+    candidates
+        .map(|count| count / 2)
+        .take_while(|&stride| stride > 0)
 }

@@ -2,7 +2,7 @@
 
 use miette::Diagnostic;
 
-use crate::error::{ErrorKind, Fault};
+use crate::error::{Error, ErrorKind, Fault};
 
 #[derive(Debug, thiserror::Error, Diagnostic)]
 pub enum KernelError {
@@ -11,7 +11,10 @@ pub enum KernelError {
     CodeGenerator { cause: String },
 
     #[error("an object file for {target} cannot hold the model's tables")]
-    #[diagnostic(code(kernel::no_tables_on_target), help("export with `--to c`, and compile that"))]
+    #[diagnostic(
+        code(kernel::no_tables_on_target),
+        help("export with `--to c`, and compile that")
+    )]
     NoTablesOnTarget { target: String },
 }
 
@@ -19,4 +22,10 @@ impl Fault for KernelError {
     fn kind(&self) -> ErrorKind {
         ErrorKind::Backend
     }
+}
+
+/// An error of Cranelift or of the assembler, as ours.
+pub fn failure(cause: impl std::fmt::Display) -> Error {
+    let cause = cause.to_string();
+    KernelError::CodeGenerator { cause }.into()
 }

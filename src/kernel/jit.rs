@@ -11,7 +11,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{FuncId, Linkage, Module, default_libcall_names};
 
-use super::codegen::{self, failure};
+use super::codegen;
+use super::error::failure;
 use super::maths::LARGEST_ANGLE;
 use super::micro::{Maths, Program};
 use super::vectors::has_fma;

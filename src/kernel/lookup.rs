@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::micro::{Builder, Maths, Op, Plain, Test, Value};
 use super::columns::{Column, search_strides};
+use super::micro::{Builder, Maths, Op, Plain, Test, Value};
 use crate::expr::{Table, falling_factorial};
 
 impl Builder {

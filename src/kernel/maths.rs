@@ -304,8 +304,10 @@ impl Builder {
         let operations_before = self.count();
         let reduced = self.reduce(x, FRAC_2_PI, &HALF_PI_PARTS);
         let is_new_angle = self.count() > operations_before;
-        if is_new_angle { self.note_angle(x); }
-let square = self.plain(Mul, reduced.rest, reduced.rest);
+        if is_new_angle {
+            self.note_angle(x);
+        }
+        let square = self.plain(Mul, reduced.rest, reduced.rest);
         let sine_over_rest = self.alternating_series(square, (3..=15).step_by(2));
         let cosine = self.alternating_series(square, (2..=16).step_by(2));
         let sine = self.plain(Mul, sine_over_rest, reduced.rest);

@@ -8,6 +8,7 @@ mod error;
 mod jit;
 mod lanes;
 mod lookup;
+mod lower;
 mod maths;
 mod micro;
 mod object;
@@ -16,6 +17,7 @@ mod tape;
 mod tests;
 mod vectors;
 mod wide;
+mod writer;
 
 pub use columns::{Column, Columns};
 pub use jit::{Batch, Single, interpreter_notice};

@@ -5,10 +5,11 @@ use cranelift::prelude::{InstBuilder, Type, types};
 use cranelift_module::{DataDescription, DataId, Linkage, Module, default_libcall_names};
 use cranelift_object::{ObjectBuilder, ObjectModule};
 
-use super::codegen::{self, Declaration, Linking, failure};
+use super::codegen::{self, Declaration};
 use super::columns::{Column, Columns};
-use super::error::KernelError;
+use super::error::{KernelError, failure};
 use super::micro::Program;
+use super::writer::Linking;
 use crate::error::Result;
 
 /// A C function whose parameters are all arrays of numbers.
@@ -116,7 +117,12 @@ pub fn object_file(
     module.finish().emit().map_err(failure)
 }
 
-fn define_column(module: &mut ObjectModule, symbol: &str, column: &Column, number: Type) -> Result<DataId> {
+fn define_column(
+    module: &mut ObjectModule,
+    symbol: &str,
+    column: &Column,
+    number: Type,
+) -> Result<DataId> {
     let mut bytes = Vec::new();
     for &entry in column.numbers.iter() {
         match number {
@@ -135,7 +141,12 @@ fn define_column(module: &mut ObjectModule, symbol: &str, column: &Column, numbe
     Ok(id)
 }
 
-fn define(module: &mut ObjectModule, function: &ObjectFunction, number: Type, columns: &[DataId]) -> Result<()> {
+fn define(
+    module: &mut ObjectModule,
+    function: &ObjectFunction,
+    number: Type,
+    columns: &[DataId],
+) -> Result<()> {
     let declaration = Declaration {
         name: &function.name,
         pointers: function.parameters,

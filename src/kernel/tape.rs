@@ -12,8 +12,8 @@ pub struct Tape {
     pub nodes: Vec<Node>,
     pub inputs: usize,
     pub outputs: Vec<Expr>,
-/// The tables of the graph that it came from.
-pub tables: Vec<Arc<Table>>,
+    /// The tables of the graph that it came from.
+    pub tables: Vec<Arc<Table>>,
 }
 
 impl Tape {
@@ -33,12 +33,13 @@ impl Tape {
             nodes,
             inputs,
             outputs: roots.iter().map(|root| places[root]).collect(),
-tables: graph.tables().to_vec(),
-} }
+            tables: graph.tables().to_vec(),
+        }
+    }
 
-pub fn table(&self, curve: Curve) -> &Table {
-    &self.tables[curve.table as usize]
-}
+    pub fn table(&self, curve: Curve) -> &Table {
+        &self.tables[curve.table as usize]
+    }
 
     /// The same program, ordered to finish one group of outputs after another, which keeps few values live at once.
     /// `group_of` gives the group of an output from its index.
@@ -64,7 +65,10 @@ pub fn table(&self, curve: Curve) -> &Table {
         Self {
             nodes: order.iter().map(|&it| self.nodes[it].map(moved)).collect(),
             inputs: self.inputs,
-            outputs: self.outputs.into_iter().map(moved).collect(), tables: self.tables, } }
+            outputs: self.outputs.into_iter().map(moved).collect(),
+            tables: self.tables,
+        }
+    }
 
     /// The number of nodes that compute something.
     pub fn operations(&self) -> usize {
@@ -101,7 +105,7 @@ pub fn table(&self, curve: Curve) -> &Table {
         let mut values = Vec::with_capacity(self.nodes.len());
         for node in &self.nodes {
             let value = node.apply(&self.tables, inputs, |operand| values[operand.index()]);
-values.push(round(value));
+            values.push(round(value));
         }
         self.outputs
             .iter()

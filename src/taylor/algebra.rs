@@ -8,6 +8,7 @@ use crate::{limits, wording};
 /// The coefficients up to some order. Operands of one operation have the same length, and so has its result.
 pub type Series = Vec<f64>;
 
+/// The arithmetic of series in some variables, up to some order.
 pub struct Algebra {
     pub monomials: Monomials,
     /// `products[a][b]` is the monomial a·b, for every b that keeps it within the order.
@@ -23,27 +24,14 @@ impl Algebra {
     /// For a caller with a limit of its own.
     pub fn of_any_size(variables: usize, order: usize) -> Self {
         let monomials = Monomials::new(variables, order);
-        let below_top = monomials.of_degree(order).start;
-        let mut times = vec![vec![0; below_top]; variables];
-        for (index, &(parent, variable)) in monomials.factors.iter().enumerate().skip(1) {
-            times[variable][parent] = index as u32;
-        }
-        for (index, &(parent, last)) in monomials.factors.iter().enumerate().take(below_top).skip(1)
-        {
-            for variable in 0..last {
-                times[variable][index] = times[last][times[variable][parent] as usize];
-            }
-        }
+        let times = products_with_variables(&monomials);
+        // 1·b = b. Any other monomial is a parent times a variable, so its products are the parent's times that variable.
         let mut products = vec![(0..monomials.len() as u32).collect::<Vec<_>>()];
         for degree in 1..=order {
             for &(parent, variable) in &monomials.factors[monomials.of_degree(degree)] {
                 let partners = &products[parent][..monomials.up_to(order - degree)];
-                products.push(
-                    partners
-                        .iter()
-                        .map(|&product| times[variable][product as usize])
-                        .collect(),
-                );
+                let times_variable = |&product: &u32| times[variable][product as usize];
+                products.push(partners.iter().map(times_variable).collect());
             }
         }
         Self {
@@ -87,6 +75,7 @@ impl Algebra {
         &self.products[monomial]
     }
 
+    /// The order that a series of this length has.
     pub fn order_of(&self, series: &[f64]) -> usize {
         (0..self.monomials.order())
             .find(|&degree| self.monomials.up_to(degree) >= series.len())
@@ -94,14 +83,12 @@ impl Algebra {
     }
 
     pub fn multiply(&self, a: &[f64], b: &[f64]) -> Series {
-        let (order, mut product) = (self.order_of(a), vec![0.0; a.len()]);
+        let order = self.order_of(a);
+        let mut product = vec![0.0; a.len()];
         for degree in 0..=order {
             let partners = &b[..self.monomials.up_to(order - degree)];
-            for index in self
-                .monomials
-                .of_degree(degree)
-                .filter(|&index| a[index] != 0.0)
-            {
+            let of_degree = self.monomials.of_degree(degree);
+            for index in of_degree.filter(|&index| a[index] != 0.0) {
                 for (&target, partner) in self.products[index].iter().zip(partners) {
                     product[target as usize] += a[index] * partner;
                 }
@@ -110,10 +97,11 @@ impl Algebra {
         product
     }
 
-    /// `Σ coefficients[k]·(a - a₀)^k`.
+    /// `Σ coefficients[k]·(a - a₀)^k`, by Horner's rule.
     pub fn compose(&self, coefficients: &[f64], a: &[f64]) -> Series {
-        let (mut change, mut sum) = (a.to_vec(), vec![0.0; a.len()]);
+        let mut change = a.to_vec();
         change[0] = 0.0;
+        let mut sum = vec![0.0; a.len()];
         for &coefficient in coefficients.iter().rev() {
             sum = self.multiply(&change, &sum);
             sum[0] = coefficient;
@@ -127,12 +115,31 @@ impl Algebra {
         series
     }
 
-    /// `value + slope·variable`.
-    pub fn variable(value: f64, variable: usize, slope: f64, length: usize) -> Series {
+    /// `value + scale·variable`.
+    pub fn variable(value: f64, variable: usize, scale: f64, length: usize) -> Series {
         let mut series = Self::constant(value, length);
         if let Some(coefficient) = series.get_mut(1 + variable) {
-            *coefficient = slope;
+            *coefficient = scale;
         }
         series
     }
+}
+
+/// For each variable, the monomial that it makes of each monomial below the top degree.
+fn products_with_variables(monomials: &Monomials) -> Vec<Vec<u32>> {
+    let below_top = monomials.of_degree(monomials.order()).start;
+    let mut times = vec![vec![0; below_top]; monomials.variables];
+    // A variable that is not before the monomial's last one makes the product by definition.
+    for (index, &(parent, variable)) in monomials.factors.iter().enumerate().skip(1) {
+        times[variable][parent] = index as u32;
+    }
+    // For an earlier one, (parent·last)·variable = (parent·variable)·last.
+    for index in 1..below_top {
+        let (parent, last) = monomials.factors[index];
+        for variable in 0..last {
+            let with_variable = times[variable][parent] as usize;
+            times[variable][index] = times[last][with_variable];
+        }
+    }
+    times
 }

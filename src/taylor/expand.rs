@@ -29,7 +29,10 @@ pub fn expand(
     let order = graph.reachable(roots);
     let mut uses_left = graph.count_uses(&order, roots);
     let mut expansion = Expansion {
-        algebra, graph, variables, live: FxHashMap::default(),
+        algebra,
+        graph,
+        variables,
+        live: FxHashMap::default(),
     };
     for expr in order {
         let node = graph.node(expr);
@@ -60,7 +63,7 @@ pub fn expand(
 
 struct Expansion<'a> {
     algebra: &'a Algebra,
-graph: &'a Graph,
+    graph: &'a Graph,
     variables: &'a [Series],
     /// The outcomes of the nodes that are still needed.
     live: FxHashMap<Expr, Outcome>,
@@ -100,9 +103,12 @@ impl Expansion<'_> {
                 }
                 binary(self.algebra, op, a, b)
             }
-            Node::Lookup(curve, a) => {
-                lookup(self.algebra, self.graph.table(curve), curve.derivative, self.of(a)?)
-            }
+            Node::Lookup(curve, a) => lookup(
+                self.algebra,
+                self.graph.table(curve),
+                curve.derivative,
+                self.of(a)?,
+            ),
         };
         series
             .filter(|series| series.iter().all(|it| it.is_finite()))
@@ -145,7 +151,11 @@ fn unary(algebra: &Algebra, op: Unary, a: &[f64]) -> Option<Series> {
 /// Pieces that differ in their value or their slope have no series.
 fn lookup(algebra: &Algebra, table: &Table, derivative: u8, a: &[f64]) -> Option<Series> {
     // A knot may be far from zero, where its own rounding counts too.
-let reach = if is_constant(a) { 0.0 } else { rounding_of(algebra, a) + ROUNDING * a[0].abs() };
+    let reach = if is_constant(a) {
+        0.0
+    } else {
+        rounding_of(algebra, a) + ROUNDING * a[0].abs()
+    };
     let [left, right] = [a[0] - reach, a[0] + reach].map(|x| {
         let piece = table.piece(table.piece_at(x));
         piece.derivative(derivative).about(a[0])
@@ -225,7 +235,7 @@ fn binary(algebra: &Algebra, op: Binary, a: &[f64], b: &[f64]) -> Option<Series>
             unary(algebra, Unary::Sqrt, &squares)?
         }
         Binary::Atan2 => angle_change(algebra, a, b)?,
-Binary::Mod => modulo(algebra, a, b)?,
+        Binary::Mod => modulo(algebra, a, b)?,
         Binary::Min | Binary::Max | Binary::Less | Binary::LessEq if is_tie(algebra, a, b) => {
             return None;
         }

@@ -62,11 +62,12 @@ impl Ray<'_> {
 
     fn expand_node(
         &self,
-        graph: &Graph, expr: Expr,
+        graph: &Graph,
+        expr: Expr,
         known: &FxHashMap<Expr, Expansion>,
     ) -> Option<Expansion> {
         let node = graph.node(expr);
-let series_of = |operand: Expr| known.get(&operand).map(|it| &it.series);
+        let series_of = |operand: Expr| known.get(&operand).map(|it| &it.series);
         let mut singular_quotient = node
             .operands()
             .find_map(|operand| known.get(&operand)?.singular_quotient);
@@ -78,7 +79,7 @@ let series_of = |operand: Expr| known.get(&operand).map(|it| &it.series);
             }
             Node::Unary(op, a) => unary(op, series_of(a)?)?,
             Node::Lookup(curve, a) => lookup(graph.table(curve), curve.derivative, series_of(a)?)?,
-Node::Binary(op, a, b) => {
+            Node::Binary(op, a, b) => {
                 let a = series_of(a)?;
                 let b = series_of(b)?;
                 let divides_by_zero = match op {
@@ -125,7 +126,7 @@ Node::Binary(op, a, b) => {
             },
             Binary::Hypot => a.times(a).plus(&b.times(b)).power(0.5)?,
             Binary::Atan2 => angle(a, b)?,
-Binary::Mod => modulo(a, b)?,
+            Binary::Mod => modulo(a, b)?,
             Binary::Min if comparison() == Some(1.0) => b.clone(),
             Binary::Max if comparison() == Some(-1.0) => b.clone(),
             Binary::Min | Binary::Max => a.clone(),
@@ -165,7 +166,11 @@ fn lookup(table: &Table, derivative: u8, a: &Puiseux) -> Option<Puiseux> {
     } else if index < knots.len() && side_of(knots[index])? > 0.0 {
         index += 1;
     }
-    let mut coefficients = table.piece(index).derivative(derivative).about(limit).to_vec();
+    let mut coefficients = table
+        .piece(index)
+        .derivative(derivative)
+        .about(limit)
+        .to_vec();
     coefficients.resize(TERMS + 1, 0.0);
     Some(a.compose(&coefficients))
 }
@@ -175,7 +180,11 @@ fn modulo(a: &Puiseux, b: &Puiseux) -> Option<Puiseux> {
     let nearest = (a.limit()? / b.limit()?).round();
     let remainder = a.minus(&b.scaled(nearest)).beyond(ROUNDING);
     let has_wrong_sign = remainder.sign()? * b.sign()? < 0.0;
-    Some(if has_wrong_sign { remainder.plus(b) } else { remainder })
+    Some(if has_wrong_sign {
+        remainder.plus(b)
+    } else {
+        remainder
+    })
 }
 
 /// A function of a series that has no finite limit.

@@ -32,9 +32,9 @@ fn every_operation(graph: &mut Graph) -> Vec<Expr> {
     }
     roots.extend([-2.0, 0.0, 3.0, 20.0].map(|exponent| graph.power(negative, exponent)));
     roots.push(graph.power(a, 1.7));
-roots.push(graph.modulo(negative, a));
-roots.push(graph.interp(a, &KNOTS, &VALUES));
-roots.push(graph.spline(b, &KNOTS, &VALUES));
+    roots.push(graph.modulo(negative, a));
+    roots.push(graph.interp(a, &KNOTS, &VALUES));
+    roots.push(graph.spline(b, &KNOTS, &VALUES));
     roots.push(graph.binary(Binary::Atan2, a, negative));
     roots.push(graph.unary(Unary::Cbrt, negative));
     roots.push(graph.select(condition, product, undefined));
@@ -134,7 +134,11 @@ fn a_corner_of_a_table_or_a_step_of_mod_has_two_sides_and_no_series() {
         assert_eq!(found, [false, false, true, true]);
 
         let side = |root: Expr, direction: f64| {
-            let ray = Ray { point: &[point], direction: &[direction], view: View::Exact };
+            let ray = Ray {
+                point: &[point],
+                direction: &[direction],
+                view: View::Exact,
+            };
             ray.expand(&graph, &[root]).remove(0).unwrap().series
         };
         for (direction, limit) in [(1.0, 0.0), (-1.0, 0.5)] {

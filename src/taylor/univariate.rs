@@ -7,57 +7,42 @@ use crate::expr::Unary;
 /// The coefficients of `op` about `x`, up to `order`. Where it has no series, some are not finite.
 pub fn coefficients(op: Unary, x: f64, order: usize) -> Vec<f64> {
     let y = op.apply(x);
-    let integral = |slope: Vec<f64>| {
-        (0..=order)
-            .map(|k| if k == 0 { y } else { slope[k - 1] / k as f64 })
-            .collect()
+    // Most series are found as the integral of that of the derivative.
+    let integral = |derivative: Vec<f64>| {
+        let terms = (1..=order).map(|k| derivative[k - 1] / k as f64);
+        std::iter::once(y).chain(terms).collect()
     };
-    let reciprocal =
-        |numerator: f64, x: f64| power_of_quadratic([x, 1.0, 0.0], -1.0, numerator / x, order);
-    let cycle = |derivatives: &[f64]| -> Vec<f64> {
-        let factorials = (0..order).scan(1.0, |factorial, k| {
-            Some(std::mem::replace(factorial, *factorial * (k + 1) as f64))
-        });
-        derivatives
-            .iter()
-            .cycle()
-            .zip(factorials)
-            .map(|(derivative, factorial)| derivative / factorial)
-            .collect()
-    };
+    let reciprocal = |numerator: f64, x: f64| power(x, -1.0, numerator / x, order);
+    let repeating = |derivatives: &[f64]| from_repeating_derivatives(derivatives, order);
     match op {
         Unary::Neg => vec![y, -1.0],
         Unary::Abs => vec![y, x.signum()],
         Unary::Sign => vec![y],
         Unary::Sqrt => power(x, 0.5, y, order),
         Unary::Cbrt => power(x, 1.0 / 3.0, y, order),
-        Unary::Exp | Unary::Expm1 => integral(cycle(&[x.exp()])),
+        Unary::Exp | Unary::Expm1 => integral(repeating(&[x.exp()])),
         Unary::Ln => integral(reciprocal(1.0, x)),
         Unary::Log1p => integral(reciprocal(1.0, 1.0 + x)),
         Unary::Log10 => integral(reciprocal(LOG10_E, x)),
         Unary::Log2 => integral(reciprocal(LOG2_E, x)),
-        Unary::Sin => integral(cycle(&[x.cos(), -y, -x.cos(), y])),
-        Unary::Cos => integral(cycle(&[-x.sin(), -y, x.sin(), y])),
-        Unary::Sinh => integral(cycle(&[x.cosh(), y])),
-        Unary::Cosh => integral(cycle(&[x.sinh(), y])),
+        Unary::Sin => integral(repeating(&[x.cos(), -y, -x.cos(), y])),
+        Unary::Cos => integral(repeating(&[-x.sin(), -y, x.sin(), y])),
+        Unary::Sinh => integral(repeating(&[x.cosh(), y])),
+        Unary::Cosh => integral(repeating(&[x.sinh(), y])),
+        // ±1/√(1 - x²)
         Unary::Asin | Unary::Acos => {
-            let (inside, sign) = (
-                (1.0 - x) * (1.0 + x),
-                if op == Unary::Asin { 1.0 } else { -1.0 },
-            );
-            integral(power_of_quadratic(
-                [inside, -2.0 * x, -1.0],
-                -0.5,
-                sign / inside.sqrt(),
-                order,
-            ))
+            let sign = if op == Unary::Asin { 1.0 } else { -1.0 };
+            let radicand = [(1.0 - x) * (1.0 + x), -2.0 * x, -1.0];
+            let derivative = sign / radicand[0].sqrt();
+            integral(power_of_quadratic(radicand, -0.5, derivative, order))
         }
-        Unary::Atan => integral(power_of_quadratic(
-            [1.0 + x * x, 2.0 * x, 1.0],
-            -1.0,
-            1.0 / (1.0 + x * x),
-            order,
-        )),
+        // 1/(1 + x²)
+        Unary::Atan => {
+            let denominator = [1.0 + x * x, 2.0 * x, 1.0];
+            let derivative = 1.0 / denominator[0];
+            integral(power_of_quadratic(denominator, -1.0, derivative, order))
+        }
+        // y′ = 1 + y², y′ = 1 - y² and y′ = y - y²
         Unary::Tan => riccati([y, 1.0 + y * y], 0.0, 1.0, order),
         Unary::Tanh => riccati([y, x.cosh().powi(-2)], 0.0, -1.0, order),
         Unary::Sigmoid => riccati([y, y * op.apply(-x)], 1.0, -1.0, order),
@@ -65,7 +50,18 @@ pub fn coefficients(op: Unary, x: f64, order: usize) -> Vec<f64> {
     }
 }
 
-/// The coefficients y of sinc, from (x + t)·y(t) = sin(x + t). So x·y[k] + y[k - 1] is the sine's coefficient k.
+/// The first `count` coefficients of a function whose value and derivatives run through this list again and again.
+fn from_repeating_derivatives(derivatives: &[f64], count: usize) -> Vec<f64> {
+    let mut coefficients = Vec::with_capacity(count);
+    let mut factorial = 1.0;
+    for k in 0..count {
+        coefficients.push(derivatives[k % derivatives.len()] / factorial);
+        factorial *= (k + 1) as f64;
+    }
+    coefficients
+}
+
+/// The coefficients y of sinc, from (x + t)·y(t) = sin(x + t). So `x·y[k] + y[k - 1]` is the sine's coefficient k.
 ///
 /// That recurrence damps its errors upward while k is below |x|, and downward while k is above.
 fn sinc(x: f64, order: usize) -> Vec<f64> {
@@ -91,7 +87,7 @@ pub fn power(x: f64, exponent: f64, value: f64, order: usize) -> Vec<f64> {
     power_of_quadratic([x, 1.0, 0.0], exponent, value, order)
 }
 
-/// A multiple of `q(t)^exponent`, from q·y′ = exponent·q′·y.
+/// The multiple of `q(t)^exponent` that starts at `value`, from q·y′ = exponent·q′·y. `q` lists its lowest power first.
 fn power_of_quadratic(q: [f64; 3], exponent: f64, value: f64, order: usize) -> Vec<f64> {
     let mut y = vec![value];
     for k in 1..=order {
@@ -102,7 +98,7 @@ fn power_of_quadratic(q: [f64; 3], exponent: f64, value: f64, order: usize) -> V
     y
 }
 
-/// The solution of y′ = constant + linear·y + square·y², from its value and slope.
+/// The solution of y′ = constant + linear·y + square·y², from its value and derivative.
 fn riccati(start: [f64; 2], linear: f64, square: f64, order: usize) -> Vec<f64> {
     let mut y = start.to_vec();
     for k in 1..order {

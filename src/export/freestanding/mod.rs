@@ -82,7 +82,9 @@ fn unary(op: Unary, x: Number) -> Number {
         Unary::Asin => x.call_with(Binary::Atan2, trigonometric::other_leg(x)),
         Unary::Acos => trigonometric::other_leg(x).call_with(Binary::Atan2, x),
         Unary::Atan => trigonometric::atan(x),
-        Unary::Neg | Unary::Sign | Unary::Sigmoid | Unary::Sinc => unreachable!("the kernel spells out {op:?}"),
+        Unary::Neg | Unary::Sign | Unary::Sigmoid | Unary::Sinc => {
+            unreachable!("the kernel spells out {op:?}")
+        }
     }
 }
 
@@ -93,7 +95,8 @@ fn binary<'a>(op: Binary, a: Number<'a>, b: Number<'a>) -> Number<'a> {
         Binary::Hypot => roots::hypot(a, b),
         Binary::Atan2 => trigonometric::atan2(a, b),
         Binary::Mod => trigonometric::remainder(a, b),
-Binary::Add | Binary::Sub
+        Binary::Add
+        | Binary::Sub
         | Binary::Mul
         | Binary::Div
         | Binary::Min

@@ -131,7 +131,10 @@ fn a_remainder_is_right_to_a_rounding_of_the_divisor() {
             let a = precision.round(b * (4000.0 * random.f64() - 2000.0));
             let found = replay(&program, precision, &[a, b])[0];
             let error = Binary::Mod.apply(found, b) - Binary::Mod.apply(a, b);
-            assert!(found.abs() < b.abs() && error.abs() <= epsilon * b.abs(), "{a} by {b}");
+            assert!(
+                found.abs() < b.abs() && error.abs() <= epsilon * b.abs(),
+                "{a} by {b}"
+            );
         }
     }
 }

@@ -34,7 +34,8 @@ fn table_tape(constructor: Constructor, knots: &[f64], values: &[f64], order: us
 
 #[test]
 fn small_tables_have_their_closed_forms_and_go_on_along_their_end_slopes() {
-    let [line, spline] = CONSTRUCTORS.map(|it| table_tape(it, &[-1.0, 0.0, 1.0], &[1.0, 0.0, 1.0], 4));
+    let [line, spline] =
+        CONSTRUCTORS.map(|it| table_tape(it, &[-1.0, 0.0, 1.0], &[1.0, 0.0, 1.0], 4));
     // The natural spline through these points is (3x² - |x|³)/2.
     let cases = [
         (-3.0, [3.0, -1.0], [4.0, -1.5, 0.0, 0.0]),
@@ -44,7 +45,10 @@ fn small_tables_have_their_closed_forms_and_go_on_along_their_end_slopes() {
     ];
     for (x, of_line, of_spline) in cases {
         assert_eq!(line.evaluate(&[x, 0.0]), [&of_line[..], &[0.0; 3]].concat());
-        assert_eq!(spline.evaluate(&[x, 0.0]), [&of_spline[..], &[0.0]].concat());
+        assert_eq!(
+            spline.evaluate(&[x, 0.0]),
+            [&of_spline[..], &[0.0]].concat()
+        );
     }
 }
 
@@ -77,7 +81,10 @@ fn every_back_end_finds_the_same_piece_in_a_table_of_any_length() {
                 for (point, result) in points.iter().zip(results) {
                     let expected = tape.evaluate(point);
                     let agree = result.iter().map(bits).eq(expected.iter().map(bits));
-                    assert!(agree, "{count} points, at {point:?} on {back_end}: {result:?}");
+                    assert!(
+                        agree,
+                        "{count} points, at {point:?} on {back_end}: {result:?}"
+                    );
                 }
             }
         }
@@ -140,10 +147,15 @@ fn sinc_keeps_its_digits_in_every_derivative_at_and_near_zero() {
     let x = graph.variable(0);
     let root = graph.sinc(x);
     let tape = derivatives(&mut graph, root, 4);
-    for x in [0.0, 1e-300, -1e-9, 1e-5, 0.01, 0.5, -0.969, 0.971, 3.0, -7.0] {
+    for x in [
+        0.0, 1e-300, -1e-9, 1e-5, 0.01, 0.5, -0.969, 0.971, 3.0, -7.0,
+    ] {
         for (order, found) in (0..).zip(tape.evaluate(&[x, 0.0])) {
             let expected = sinc_derivative_by_quadrature(order, x);
-            assert!((found - expected).abs() < 1e-13, "derivative {order} at {x}");
+            assert!(
+                (found - expected).abs() < 1e-13,
+                "derivative {order} at {x}"
+            );
         }
     }
     assert!(close(tape.evaluate(&[3e-9, 0.0])[1], -1e-9, 1e-15));

@@ -6,7 +6,7 @@ use iced_x86::{Code, IcedError, Instruction, MemoryOperand, Register as Reg};
 
 use crate::error::Result;
 use crate::kernel::Vectors;
-use crate::kernel::codegen::failure;
+use crate::kernel::error::failure;
 use crate::kernel::micro::Test;
 
 /// The number of a vector register.
@@ -267,7 +267,8 @@ impl Encoder {
         let mask = self.mask();
         let target = self.vector(target);
         let scale = size_of::<f64>() as u32;
-        let entries = MemoryOperand::with_base_index_scale(Reg::RAX, self.half_vector(indices), scale);
+        let entries =
+            MemoryOperand::with_base_index_scale(Reg::RAX, self.half_vector(indices), scale);
         self.set(Reg::RAX, array);
         self.emit(Instruction::with3(self.code(FILL_MASK), mask, mask, mask));
         let instruction = if self.avx512 {
@@ -353,8 +354,8 @@ mod tests {
         encoder.blend(24, 5, memory(Base::Inputs, 0x40));
         encoder.shift(SHIFT_LEFT, 19, 12, 52);
         encoder.truncate(21, Operand::Register(4));
-encoder.gather(18, 0x1122_3344_5566_7788, 21);
-let bytes = encoder.finish().unwrap();
+        encoder.gather(18, 0x1122_3344_5566_7788, 21);
+        let bytes = encoder.finish().unwrap();
         let found: Vec<String> = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
         assert_eq!(
             found.concat(),

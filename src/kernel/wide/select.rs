@@ -4,14 +4,16 @@ use super::encode::{self, Opcode};
 use super::registers::Machine;
 use super::steps::Step;
 use crate::kernel::Columns;
-use crate::kernel::codegen::binary_pointer;
+
 use crate::kernel::micro::{Op, Plain, Test, Value};
 
 /// Writes the instructions for all the steps.
 pub fn translate(machine: &mut Machine, steps: &[Step], columns: &Columns) {
     let later_uses = machine.find_uses(steps);
     let mut selector = Selector {
-        machine, columns, in_mask: None,
+        machine,
+        columns,
+        in_mask: None,
     };
     for (step, later_uses) in steps.iter().zip(later_uses) {
         selector.machine.begin_step(step.operands(), later_uses);
@@ -29,7 +31,7 @@ pub fn translate(machine: &mut Machine, steps: &[Step], columns: &Columns) {
 
 struct Selector<'a, 'b> {
     machine: &'a mut Machine<'b>,
-columns: &'a Columns,
+    columns: &'a Columns,
     /// The comparison whose result is in the mask register.
     in_mask: Option<(Test, [Value; 2])>,
 }
@@ -56,11 +58,11 @@ impl Selector<'_, '_> {
             Op::Fma(operands) => self.fma(value, operands),
             Op::Unary(function, a) => self.call(value, function.pointer() as usize, a, None),
             Op::Binary(function, [a, b]) => {
-                self.call(value, binary_pointer(function) as usize, a, Some(b));
+                self.call(value, function.pointer() as usize, a, Some(b));
             }
             Op::Entry(column, index) => self.entry(value, column, index),
-Op::Search(..) => unreachable!("a search of vectors is written out"),
-// These are in memory from the start.
+            Op::Search(..) => unreachable!("a search of vectors is written out"),
+            // These are in memory from the start.
             Op::Const(_) | Op::Input(_) => {}
         }
     }

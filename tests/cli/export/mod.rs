@@ -145,6 +145,7 @@ impl<'a> Exported<'a> {
 fn every_function(x: &str, y: &str) -> String {
     let unary = "exp expm1 ln log1p log10 log2 sqrt cbrt sin cos tan asin acos atan sinh cosh tanh sigmoid sinc abs sign";
     let unary = unary.split(' ').map(|name| format!("{name}({x})"));
-    let binary = ["pow", "hypot", "atan2", "mod", "min", "max"].map(|name| format!("{name}({x}, {y})"));
+    let binary =
+        ["pow", "hypot", "atan2", "mod", "min", "max"].map(|name| format!("{name}({x}, {y})"));
     unary.chain(binary).collect::<Vec<_>>().join(" + ")
 }
