@@ -214,6 +214,27 @@ impl Graph {
         self.binary(Binary::Mod, a, b)
     }
 
+    /// `value`, moved by whole periods to within half a period of `center`. One that is there already keeps every digit.
+    pub fn wrap(&mut self, value: Expr, center: f64, period: f64) -> Expr {
+        let center = self.constant(center);
+        self.wrap_around(value, center, period)
+    }
+
+    /// The same, for a center that varies.
+    pub fn wrap_around(&mut self, value: Expr, center: Expr, period: f64) -> Expr {
+        let half_period = self.constant(period / 2.0);
+        let period = self.constant(period);
+        let low = self.sub(center, half_period);
+        let above_low = self.sub(value, low);
+        let remainder = self.modulo(above_low, period);
+        let moved = self.add(low, remainder);
+
+        let deviation = self.sub(value, center);
+        let distance = self.unary(Unary::Abs, deviation);
+        let is_near = self.binary(Binary::LessEq, distance, half_period);
+        self.select(is_near, value, moved)
+    }
+
     pub fn power(&mut self, a: Expr, exponent: f64) -> Expr {
         let exponent = self.constant(exponent);
         self.binary(Binary::Pow, a, exponent)

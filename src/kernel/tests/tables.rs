@@ -159,6 +159,20 @@ fn sinc_keeps_its_digits_in_every_derivative_at_and_near_zero() {
         }
     }
     assert!(close(tape.evaluate(&[3e-9, 0.0])[1], -1e-9, 1e-15));
+
+    let first = derivatives(&mut graph, root, 1);
+    let points: Vec<Vec<f64>> = (-3000..3000)
+        .map(|k| vec![f64::from(k) / 70.0, 0.0])
+        .collect();
+    for (back_end, results) in compiled(&first, &points) {
+        for (point, result) in points.iter().zip(results) {
+            let error = result[1] - first.evaluate(point)[1];
+            assert!(
+                error.abs() < 5e-16 / point[0].abs().max(1.0),
+                "at {point:?} on {back_end}"
+            );
+        }
+    }
 }
 
 #[test]
@@ -185,4 +199,21 @@ fn a_remainder_is_exact_and_has_the_sign_of_its_divisor() {
     };
     let points: Vec<Vec<f64>> = (0..5000).map(near_a_multiple).collect();
     assert_conforms("mod", &tape, &points);
+}
+
+#[test]
+fn a_wrapped_value_is_near_its_center_and_keeps_its_digits_there() {
+    let mut graph = Graph::default();
+    let x = graph.variable(0);
+    let root = graph.wrap(x, 1.0, TAU);
+    let tape = derivatives(&mut graph, root, 1);
+    for near in [1e-300, -2.1, 0.1, 4.1] {
+        assert_eq!(tape.evaluate(&[near, 0.0]), [near, 1.0]);
+        for turns in [-1000.0, -1.0, 1.0, 3.0] {
+            let found = tape.evaluate(&[near + turns * TAU, 0.0]);
+            assert!((found[0] - near).abs() < 1e-11 && found[1] == 1.0);
+        }
+    }
+    let points: Vec<Vec<f64>> = specials().map(|x| vec![x, 0.0]).collect();
+    assert_conforms("wrap", &tape, &points);
 }
