@@ -5,14 +5,18 @@ from collections.abc import Callable
 
 import kernels
 import series
+import set_points
 import training
 from harness import ROOT
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="kernels, exported, series, seeds, training, threads, growth; or all")
-    parser.add_argument("--plants", nargs="+", default=sorted(path.stem for path in ROOT.glob("models/*.plant")))
+    # The peers read no `track` lines, so those plants have a part of their own.
+    plants = sorted(path.stem for path in ROOT.glob("models/*.plant") if not path.stem.endswith("_track"))
+    names = "kernels, exported, series, seeds, training, threads, growth, set-points"
+    parser.add_argument("parts", nargs="*", help=f"{names}; or all")
+    parser.add_argument("--plants", nargs="+", default=plants)
     parser.add_argument("--baseline-limit", type=float, default=300, help="the baseline's time limit, in seconds")
     options = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
@@ -23,6 +27,7 @@ def main() -> None:
         "training": lambda: training.race(options.plants, options.baseline_limit),
         "threads": lambda: training.threads(options.plants),
         "growth": training.growth,
+        "set-points": set_points.race,
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {', '.join(unknown)}")

@@ -56,7 +56,7 @@ enum Command {
         flags: commands::EvalFlags,
     },
     /// Runs the closed loop once, as CSV
-    #[command(mut_arg("from", |from| from.required(true)))]
+    #[command(mut_arg("from", |from| from.required_unless_present_any(["set_points", "schedule"])))]
     Simulate {
         /// A file written by `solve`
         controller: PathBuf,

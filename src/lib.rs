@@ -112,7 +112,8 @@ pub use lang::Model;
 pub use plant::StepFunction;
 pub use points::{Evaluation, Evaluator};
 pub use simulation::{
-    PlantOptions, Sample, SimulateOptions, Simulation, Trial, Verification, VerifyOptions, verify,
+    PlantOptions, Sample, Schedule, SimulateOptions, Simulation, Trial, Verification,
+    VerifyOptions, verify,
 };
 pub use solve::{Method, Optimizer, Recipe, Solution, SolveOptions, solve};
 

@@ -14,7 +14,7 @@ use crate::controller::Controller;
 use crate::error::Result;
 use crate::kernel::{Batch, Points, Single, Tape, Vectors};
 use crate::lang::Model;
-use crate::plant::Sampled;
+use crate::plant::{Sampled, nominal_params};
 use crate::points::Subject;
 use crate::wording;
 
@@ -162,7 +162,15 @@ impl KernelTimings {
             Ok((single, Batch::new(tape, Vectors::widest())?))
         };
         let tape = tape_from_text().map_err(|error| subject.model().locate(error))?;
+        let live = match subject {
+            Subject::Model(model) => nominal_params(model),
+            Subject::Controller(controller) => controller.nominal_live().to_vec(),
+        };
         let points = subject.typical_points(POINTS);
+        let points = Points::from_rows(
+            tape.inputs,
+            points.rows().map(|it| [it, live.clone()].concat()),
+        );
         let paths = Vectors::available().into_iter();
         let paths = paths.map(|vectors| Ok((vectors.name(), time_batch(&tape, vectors, &points)?)));
         let kernel = match subject {

@@ -22,14 +22,19 @@ macro_rules! bundle {
 
 /// Every bundled model.
 pub const EXAMPLES: &[Example] = bundle!(
+    "arm_track",
     "benchmark",
+    "buck_track",
     "cartpole",
     "chemostat",
     "cstr",
+    "cstr_track",
     "f8",
     "henon",
     "maglev",
+    "maglev_track",
     "pendulum",
+    "pendulum_track",
     "pvtol",
     "quadrotor",
     "quadtank"

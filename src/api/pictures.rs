@@ -9,7 +9,9 @@ use crate::controller::Controller;
 use crate::error::Result;
 use crate::plant::Plant;
 use crate::report::{Chart, Figures, page, picture};
-use crate::simulation::{PlantOptions, Rig, Run, SimulateOptions, Simulation, Verification};
+use crate::simulation::{
+    PlantOptions, Rig, Run, Scenario, SimulateOptions, Simulation, Verification,
+};
 use crate::solve::design_at;
 use crate::wording;
 
@@ -25,8 +27,7 @@ pub fn simulate(controller: &Controller, options: &SimulateOptions) -> Result<Si
 
 /// Each state and each input of a run against time.
 pub fn time_plot(rig: &Rig, options: &SimulateOptions) -> Result<Vec<Chart>> {
-    let run = Run::new(rig, options)?;
-    let charts = figures(rig).time_plot(&run.start, run.steps, options.linear);
+    let charts = figures(rig).time_plot(&Scenario::new(rig, options)?, options.linear);
     rig.health()?;
     Ok(charts)
 }
@@ -34,7 +35,7 @@ pub fn time_plot(rig: &Rig, options: &SimulateOptions) -> Result<Vec<Chart>> {
 pub fn figures<'a>(rig: &'a Rig) -> Figures<'a> {
     Figures {
         controller: rig.controller,
-        dynamics: &*rig.dynamics,
+        rig,
     }
 }
 

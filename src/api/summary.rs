@@ -15,7 +15,13 @@ impl Verification {
         );
         text += &wording::columns(&verification_rows(self, model));
 
-        let worst = wording::point(model.states(), &self.controller.worst_start);
+        let names = [model.states(), model.live_values()].concat();
+        let worst = [
+            &self.controller.worst_start[..],
+            &self.controller.worst_live,
+        ]
+        .concat();
+        let worst = wording::point(&names, &worst);
         let reason = if self.passed {
             "the slowest to settle"
         } else {
@@ -24,7 +30,7 @@ impl Verification {
         text += &format!("  worst start: {worst} ({reason})\n");
         text += &format!(
             "  starts from: {}\n",
-            wording::ranges(model.states(), &self.region)
+            wording::ranges(&names, &[&self.region[..], &self.live_region].concat())
         );
         text + self.note + "\n"
     }

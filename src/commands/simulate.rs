@@ -11,13 +11,20 @@ use crate::error::{Error, Result};
 use crate::lang::Model;
 use crate::points::{parse_assignments, write_row};
 use crate::report::{Chart, picture};
-use crate::simulation::{Rig, Run, SimulateOptions};
+use crate::simulation::{Rig, Run, Schedule, SimulateOptions};
+use crate::{files, limits};
 
 #[derive(clap::Args)]
 pub struct SimulateFlags {
     /// The first state, as x1=0.1,x2=0; a state that is left out starts at its equilibrium
     #[arg(long, value_name = "STATE")]
     from: Option<String>,
+    /// Set points, as theta=1; may be repeated. Without --from, the run is a step from the nominal equilibrium
+    #[arg(long = "ref", value_name = "NAME=VALUE")]
+    set_points: Vec<String>,
+    /// Set points and params that change: a column t or step, and one for each; a row holds until the next
+    #[arg(long, value_name = "FILE.csv")]
+    schedule: Option<PathBuf>,
     /// How many steps are taken [default: enough to settle]
     #[arg(long, value_name = "N")]
     steps: Option<u32>,
@@ -35,6 +42,8 @@ impl SimulateFlags {
     pub fn options(&self, console: &Console) -> Result<SimulateOptions> {
         Ok(SimulateOptions {
             from: self.from.as_deref().map(parse_assignments).transpose()?,
+            set_points: parse_assignments(&self.set_points.join(";"))?,
+            schedule: self.schedule.as_deref().map(read_schedule).transpose()?,
             steps: self.steps.map(|steps| steps as usize),
             linear: self.linear,
             plot: self.plot.is_some(),
@@ -42,6 +51,11 @@ impl SimulateFlags {
             stop: console.stop.clone(),
         })
     }
+}
+
+fn read_schedule(path: &Path) -> Result<Schedule> {
+    let text = files::read_text(path, limits::SCHEDULE_BYTES)?;
+    Ok(Schedule::from_csv(&path.to_string_lossy(), text))
 }
 
 /// Unlike [`api::simulate`] it holds no samples, so a run may be of any length.
@@ -69,13 +83,21 @@ pub fn save_plot(path: &Path, model: &Model, charts: &[Chart]) -> Result<()> {
 fn write_run(out: &mut dyn Write, model: &Model, run: &mut Run) -> io::Result<()> {
     let mut out = BufWriter::new(out);
     writeln!(out, "{}", header(model).join(","))?;
+    let other_outputs = other_outputs(model);
     for (step, sample) in run.enumerate() {
         let mut row = vec![step as f64];
         row.extend(model.sample.map(|_| sample.t));
-        row.extend([sample.x, sample.u, sample.z].concat());
+        row.extend([sample.x, sample.u, sample.z, sample.live].concat());
+        row.extend(other_outputs.iter().map(|&track| sample.y[track]));
         write_row(&mut out, row)?;
     }
     out.flush()
+}
+
+/// The tracked outputs that are no states, and so need columns of their own.
+fn other_outputs(model: &Model) -> Vec<usize> {
+    let is_other = |&track: &usize| !model.states().contains(&model.tracked()[track]);
+    (0..model.tracked().len()).filter(is_other).collect()
 }
 
 fn header(model: &Model) -> Vec<String> {
@@ -83,7 +105,7 @@ fn header(model: &Model) -> Vec<String> {
     // A plant may have a state that is called `t`.
     let unused = |name: &str| {
         let mut name = name.to_owned();
-        while variables.contains(&name) {
+        while model.scope.variables.contains(&name) || model.tracked().contains(&name) {
             name.push('_');
         }
         name
@@ -92,5 +114,11 @@ fn header(model: &Model) -> Vec<String> {
     header.extend(model.sample.map(|_| unused("t")));
     header.extend(variables);
     header.extend((1..=model.states().len()).map(|index| format!("z[{index}]")));
+    header.extend_from_slice(model.live_values());
+    header.extend(
+        other_outputs(model)
+            .into_iter()
+            .map(|it| model.tracked()[it].clone()),
+    );
     header
 }

@@ -120,6 +120,16 @@ impl Controller {
         results
     }
 
+    /// The set point of one tracked output, at these live values.
+    pub(crate) fn set_point(&self, track: usize, live: &[f64]) -> f64 {
+        match (self.model.tracks[track].live, &self.law.tracking) {
+            (Some(index), _) => live[index],
+            (None, tracking) => tracking
+                .as_ref()
+                .map_or(f64::NAN, |it| it.data.references[track]),
+        }
+    }
+
     /// The box on which the tolerance holds, or else the one that was asked for.
     pub(crate) fn region(&self) -> &Region {
         self.record.region.as_ref().unwrap_or(&self.law.region)

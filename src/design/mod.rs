@@ -25,6 +25,7 @@ pub use notation::{describe_mode, rate};
 use resonance::Adviser;
 pub use resonance::{Advice, Resonance, Survey};
 use set_points::Foresight;
+pub use set_points::scheduled_gain;
 
 use crate::error::Result;
 use crate::lang::{DesignLine, Model};

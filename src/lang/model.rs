@@ -143,6 +143,16 @@ impl Model {
         &self.tracked
     }
 
+    /// The names that `--set` takes.
+    pub(crate) fn param_names(&self) -> Vec<String> {
+        let statements = syntax::parse(&self.text).unwrap_or_default();
+        let names = statements.into_iter().filter_map(|it| match it.kind {
+            Kind::Param(name, _) | Kind::RangedParam(Declaration { name, .. }) => Some(name.text),
+            _ => None,
+        });
+        names.collect()
+    }
+
     pub(crate) fn with_overrides(
         file: &str,
         text: &str,

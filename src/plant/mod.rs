@@ -24,7 +24,7 @@ use std::sync::atomic::AtomicBool;
 pub use operating_point::OperatingPoint;
 use sampled::Compiled;
 pub use sampled::Sampled;
-pub use set_points::{Sweep, Tracking, Trim, between};
+pub use set_points::{Sweep, Tracking, Trim, between, nominal_params};
 use simulator::Simulator;
 pub use simulator::{StepFunction, StepSource};
 

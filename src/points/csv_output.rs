@@ -54,14 +54,14 @@ impl Evaluator {
         given: &[Assignment],
         out: &mut dyn Write,
     ) -> Result<Vec<String>> {
+        let required = self.required();
         let mut point = Vec::new();
-        for (value, name) in values_by_name(given, self.reads())?
-            .iter()
-            .zip(self.reads())
-        {
-            point.push(value.ok_or_else(|| PointError::MissingValue {
-                name: name.clone(),
-                needed: wording::join(self.reads()),
+        for (index, value) in values_by_name(given, self.reads())?.into_iter().enumerate() {
+            point.push(value.or(self.default_of(index)).ok_or_else(|| {
+                PointError::MissingValue {
+                    name: required[index].clone(),
+                    needed: wording::join(required),
+                }
             })?);
         }
         // A single call uses the system's maths functions, which round more closely than those of a batch.
@@ -82,14 +82,16 @@ impl Evaluator {
         out: &mut dyn Write,
         stop: &AtomicBool,
     ) -> Result<Vec<String>> {
-        let columns = self.reads().iter().map(|name| Column::required(name));
+        let (required, optional) = self.reads().split_at(self.required().len());
+        let columns = required.iter().map(|name| Column::required(name));
+        let columns = columns.chain(optional.iter().map(|name| Column::optional(name)));
         let mut table = Table::new(input, file, columns.collect())?;
         let mut out = BufWriter::with_capacity(BUFFER_BYTES, out);
         self.write_header(&mut out)?;
 
         let mut outside = Tally::default();
         let mut not_finite = Tally::default();
-        let mut point = vec![0.0; self.reads().len()];
+        let mut point = [&vec![0.0; required.len()], &self.defaults[..]].concat();
         loop {
             let mut points = Vec::new();
             let mut rows = Vec::new();
@@ -121,6 +123,15 @@ impl Evaluator {
         let mut warnings = table.warnings;
         warnings.extend(self.warnings(outside.places(), not_finite.places()));
         Ok(warnings)
+    }
+
+    /// The names that have no default.
+    fn required(&self) -> &[String] {
+        &self.reads()[..self.reads().len() - self.defaults.len()]
+    }
+
+    fn default_of(&self, index: usize) -> Option<f64> {
+        Some(self.defaults[index.checked_sub(self.required().len())?])
     }
 
     fn write_header(&self, out: &mut dyn Write) -> Result<()> {

@@ -9,7 +9,7 @@ use crate::controller::{Controller, OUTSIDE};
 use crate::error::Result;
 use crate::kernel::{Batch, Tape, Vectors};
 use crate::lang::Model;
-use crate::plant::Sampled;
+use crate::plant::{Sampled, nominal_params};
 use crate::wording;
 
 /// A model's step, its Jacobian or a control law, compiled to run on batches of points.
@@ -19,6 +19,8 @@ use crate::wording;
 pub struct Evaluator {
     reads: Vec<String>,
     writes: Vec<String>,
+    /// For a model, the live values that a table or a point may leave out. They are the last that it reads.
+    pub(super) defaults: Vec<f64>,
     pub(super) tape: Tape,
     pub(super) batch: Batch,
     /// For a controller, the input where x or T(x) is not finite. Its tape has two more outputs: the flags, and a
@@ -39,10 +41,10 @@ pub struct Evaluation {
 }
 
 impl Evaluator {
-    /// From the states and inputs to the next state.
+    /// From the states, the inputs and any live values to the next state.
     pub fn step(model: &Model) -> Result<Self> {
         let tape = Sampled::new(model)?.step_tape();
-        Self::new(model.scope.variables.clone(), next_names(model), tape)
+        Self::of_model(model, next_names(model), tape)
     }
 
     /// From the states and inputs to the next state, and then row by row its derivatives by the states and inputs.
@@ -54,17 +56,24 @@ impl Evaluator {
             let variables = model.states().iter().chain(model.inputs());
             writes.extend(variables.map(|by| format!("dnext({state})/d{by}")));
         }
-        Self::new(model.scope.variables.clone(), writes, tape)
+        Self::of_model(model, writes, tape)
     }
 
-    /// From the states to the inputs, clipped to their limits, and then z.
+    /// From the states and any live values to the inputs, clipped to their limits, and then z.
     pub fn control(controller: &Controller) -> Result<Self> {
         let model = &controller.model;
         let mut writes = model.inputs().to_vec();
         writes.extend((1..=model.states().len()).map(|index| format!("z[{index}]")));
         let tape = controller.control_tape(true);
-        let mut evaluator = Self::new(model.states().to_vec(), writes, tape)?;
+        let reads = [model.states(), model.live_values()].concat();
+        let mut evaluator = Self::new(reads, writes, tape)?;
         evaluator.fallback_input = Some(controller.law.u0.clone());
+        Ok(evaluator)
+    }
+
+    fn of_model(model: &Model, writes: Vec<String>, tape: Tape) -> Result<Self> {
+        let mut evaluator = Self::new(model.scope.variables.clone(), writes, tape)?;
+        evaluator.defaults = nominal_params(model);
         Ok(evaluator)
     }
 
@@ -73,6 +82,7 @@ impl Evaluator {
             reads,
             writes,
             batch: Batch::new(tape.clone(), Vectors::widest())?,
+            defaults: Vec::new(),
             tape,
             fallback_input: None,
         })

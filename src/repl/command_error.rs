@@ -51,6 +51,13 @@ pub enum CommandError {
     #[diagnostic(code(repl::no_phase_plane))]
     NoPhasePlane,
 
+    #[error("there are no steps to draw, since no set point has a range")]
+    #[diagnostic(
+        code(repl::no_steps),
+        help("add a line such as `track x in [-1, 1]`, and solve again")
+    )]
+    NoSteps,
+
     #[error("a line is longer than the limit of {} MB", limits::MODEL_BYTES >> 20)]
     #[diagnostic(code(limit::line_length))]
     LineTooLong,

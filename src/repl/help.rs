@@ -83,8 +83,8 @@ const COMMANDS: &[Entry] = &[
     },
     Entry {
         name: "plot",
-        arguments: "[phase] [x=1,y=0]",
-        meaning: "draws the loop settling from a start, or its phase portrait",
+        arguments: "[phase|steps] [x=1,y=0]",
+        meaning: "draws the loop settling from a start, its phase portrait, or its steps",
     },
     Entry {
         name: "simulate",

@@ -12,7 +12,7 @@ use crate::commands::{self, Console, EvalFlags, Outcome, SimulateFlags, SolveFla
 use crate::error::Result;
 use crate::points::{Subject, parse_assignments};
 use crate::report::{Chart, draw_in_terminal};
-use crate::simulation::{Rig, Run};
+use crate::simulation::{Rig, Scenario};
 use crate::{api, wording};
 
 /// For a plot that goes to a pipe.
@@ -66,6 +66,7 @@ enum Shared {
 enum PlotKind {
     Time,
     Phase,
+    Steps,
 }
 
 #[derive(clap::Args)]
@@ -169,9 +170,11 @@ impl Repl {
         console.warn(&rig.warnings);
         let charts = match kind {
             PlotKind::Phase => phase_portraits(&rig)?,
+            PlotKind::Steps => step_charts(&rig)?,
             PlotKind::Time => {
-                let start = Run::new(&rig, &options)?.start;
-                let start = wording::point(controller.model.states(), &start);
+                let scenario = Scenario::new(&rig, &options)?;
+                console.warn(&scenario.timeline.warnings);
+                let start = wording::point(controller.model.states(), &scenario.start);
                 console.line(format_args!("from {start}"))?;
                 api::time_plot(&rig, &options)?
             }
@@ -183,6 +186,9 @@ impl Repl {
         let columns = size.map_or(DEFAULT_COLUMNS, |(width, _)| width.0.into());
         let color = console.color && commands::wants_color(&io::stdout());
         for chart in &charts {
+            if let (PlotKind::Steps, Some(curve)) = (kind, chart.curves.first()) {
+                console.line(format_args!("{}: {}", chart.title, curve.name))?;
+            }
             console.print(draw_in_terminal(
                 chart,
                 kind == PlotKind::Phase,
@@ -192,6 +198,15 @@ impl Repl {
         }
         Ok(Outcome::Done)
     }
+}
+
+fn step_charts(rig: &Rig) -> Result<Vec<Chart>> {
+    let charts = api::figures(rig).step_charts();
+    if charts.is_empty() {
+        return Err(CommandError::NoSteps.into());
+    }
+    rig.health()?;
+    Ok(charts)
 }
 
 /// Orbits in x, through each of the report's slices.

@@ -7,7 +7,7 @@ use super::command_error::CommandError;
 
 /// The flags of commands with a point that take no value.
 const SWITCHES: [&str; 3] = ["--linear", "--jacobian", "--model"];
-const PLOT_KINDS: [&str; 2] = ["time", "phase"];
+const PLOT_KINDS: [&str; 3] = ["time", "phase", "steps"];
 
 /// A file's name, with or without quotes, and with `~` for the home folder.
 pub fn path_from(text: &str) -> PathBuf {

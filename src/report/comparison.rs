@@ -1,8 +1,8 @@
 //! The table that compares a controller with the linear one.
 
 use crate::lang::Model;
-use crate::simulation::{Trial, Verification};
-use crate::wording::short;
+use crate::simulation::{LOST_STEP, Trial, Verification};
+use crate::wording::{self, short};
 
 /// A header, then a row for each figure: its name, this controller's value, and the linear controller's.
 pub fn verification_rows(verification: &Verification, model: &Model) -> Vec<[String; 3]> {
@@ -28,9 +28,28 @@ pub fn verification_rows(verification: &Verification, model: &Model) -> Vec<[Str
         row("settling time (2%)", &settling),
         row("starts that clip", &clipped),
     ];
+    if verification.controller.step_error.is_some() {
+        rows.insert(
+            1,
+            row("step error", &|trial| step_percent(trial.step_error)),
+        );
+    }
+    if !model.live_values().is_empty() {
+        rows[0][2] = "scheduled linear".into();
+    }
     for (index, name) in model.inputs().iter().enumerate() {
         let peak = |trial: &Trial| short(trial.peak_input[index]);
         rows.push(row(&format!("peak |{name}|"), &peak));
     }
     rows
+}
+
+/// A step error, as a percentage of the step.
+pub fn step_percent(error: Option<f64>) -> String {
+    match error {
+        Some(error) if error < LOST_STEP => {
+            format!("{}%", wording::plain(wording::round(100.0 * error, 2)))
+        }
+        _ => "a step is lost".into(),
+    }
 }

@@ -40,6 +40,8 @@ enum Block {
     },
     /// SVG pictures, in a grid.
     Charts(Vec<String>),
+    /// The same, where each two belong side by side.
+    Pairs(Vec<String>),
 }
 
 struct Table {
@@ -99,13 +101,21 @@ impl Section {
     }
 
     pub fn charts(&mut self, charts: impl IntoIterator<Item = Chart>) -> Result<()> {
-        // Inside HTML an SVG needs no namespace, and without it the page holds no address at all.
-        const NAMESPACE: &str = " xmlns=\"http://www.w3.org/2000/svg\"";
-        let inline = |chart: Chart| Ok(picture(&[chart])?.replacen(NAMESPACE, "", 1));
-        let pictures = charts.into_iter().map(inline).collect::<Result<_>>()?;
-        self.blocks.push(Block::Charts(pictures));
+        self.blocks.push(Block::Charts(inline(charts)?));
         Ok(())
     }
+
+    pub fn pairs_of_charts(&mut self, charts: Vec<Chart>) -> Result<()> {
+        self.blocks.push(Block::Pairs(inline(charts)?));
+        Ok(())
+    }
+}
+
+fn inline(charts: impl IntoIterator<Item = Chart>) -> Result<Vec<String>> {
+    // Inside HTML an SVG needs no namespace, and without it the page holds no address at all.
+    const NAMESPACE: &str = " xmlns=\"http://www.w3.org/2000/svg\"";
+    let svg = |chart: Chart| Ok(picture(&[chart])?.replacen(NAMESPACE, "", 1));
+    charts.into_iter().map(svg).collect()
 }
 
 /// The page with these sections. Those with nothing in them are left out.

@@ -9,7 +9,7 @@ use super::verdict::verdict;
 use crate::controller::Controller;
 use crate::design::{Design, describe_mode};
 use crate::error::Result;
-use crate::simulation::Verification;
+use crate::simulation::{Scenario, Verification};
 use crate::wording;
 
 /// Even a loop that settles at once is drawn for this many steps.
@@ -26,6 +26,7 @@ pub fn page(
     let [control_law, residual_map] = maps(figures)?;
     let sections = vec![
         verdict(controller, verification, note),
+        step_responses(figures)?,
         time_responses(figures, verification)?,
         design_tables(controller, design),
         pole_map(figures, design)?,
@@ -40,16 +41,32 @@ pub fn page(
     render(&title, sections)
 }
 
+fn step_responses(figures: &Figures) -> Result<Section> {
+    let mut section = Section::new("Step responses");
+    let charts = figures.step_charts();
+    if charts.is_empty() {
+        return Ok(section);
+    }
+    section.text("Steps of every size, from one set point's equilibrium to another's, without the input limits. The linear \
+         controller has the exact trim of the new set point, and a gain that keeps the design's poles there.");
+    if figures.controller.model.live_values().len() > 1 {
+        section.text("The scaled steps are taken with the other live values nominal, and at corners of their ranges.");
+    }
+    section.pairs_of_charts(charts)?;
+    Ok(section)
+}
+
 fn time_responses(figures: &Figures, verification: &Verification) -> Result<Section> {
     let controller = figures.controller;
     let start = &verification.controller.worst_start;
+    let live = &verification.controller.worst_live;
     let steps = controller.law.horizon(SETTLED)?.max(FEWEST_STEPS);
     let mut section = Section::new("Time responses");
     section.text(format!(
         "From the worst start that was tried, {}, beside the linear controller with the same poles.",
-        wording::point_in(controller.model.states(), start, controller.region())
+        wording::point_in(&[controller.model.states(), controller.model.live_values()].concat(), &[&start[..], live].concat(), &[controller.region(), controller.live_region()].concat())
     ));
-    section.charts(figures.time_plot(start, steps, false))?;
+    section.charts(figures.time_plot(&Scenario::steady(start, live, steps), false))?;
     Ok(section)
 }
 
@@ -103,23 +120,55 @@ fn design_tables(controller: &Controller, design: &Design) -> Section {
     }
 
     let mut section = Section::new("Design");
-    for table in [states, inputs, assumptions] {
-        section.table(table);
+    section.table(states);
+    section.table(inputs);
+    if !law.live().is_empty() {
+        section.table(live_table(controller));
     }
-    for warning in &design.warnings {
+    section.table(assumptions);
+    for warning in design
+        .warnings
+        .iter()
+        .chain(design.remarks.iter().filter(|_| law.tracking.is_some()))
+    {
         section.text(format!("Note: {warning}."));
     }
     section
 }
 
+fn live_table(controller: &Controller) -> Vec<Vec<String>> {
+    let law = &controller.law;
+    let mut rows = header(&[
+        "Live value",
+        "Nominal",
+        "Range asked for",
+        "Range that holds",
+    ]);
+    for (index, name) in controller.model.live_values().iter().enumerate() {
+        let [low, high] = law.live_ranges()[index];
+        let validated = controller.record.live_region.as_ref();
+        rows.push(vec![
+            name.clone(),
+            wording::short_at_scale(law.live()[index], high - low),
+            range([low, high]),
+            validated.map_or("none".into(), |region| range(region[index])),
+        ]);
+    }
+    rows
+}
+
 fn pole_map(figures: &Figures, design: &Design) -> Result<Section> {
     let model = &figures.controller.model;
     let mut section = Section::new("Pole map");
-    section.charts([figures.pole_map(&design.open_loop, &design.closed_loop, &[])])?;
+    section.charts([figures.pole_map(&design.open_loop, &design.closed_loop, &design.zeros)])?;
     for (name, poles) in [
         ("Closed loop", &design.closed_loop),
         ("Open loop", &design.open_loop),
+        ("Zeros", &design.zeros),
     ] {
+        if poles.is_empty() {
+            continue;
+        }
         let mut rows = header(&[name]);
         rows.extend(poles.iter().map(|&it| vec![describe_mode(it, model)]));
         section.table(rows);
@@ -136,6 +185,13 @@ fn maps(figures: &Figures) -> Result<[Section; 2]> {
     };
     let mut law = Section::new("Control law");
     law.text("The input over the box, after clipping.");
+    let live = figures.controller.model.live_values();
+    if !live.is_empty() {
+        let values = wording::point(live, &figures.rig.in_range(&figures.rig.live));
+        law.text(format!(
+            "Here and in the maps and portraits below, {values}."
+        ));
+    }
     if states > 2 {
         law.text(
             "In a slice, the two named states range over the box, and the others are at the equilibrium.",
@@ -184,8 +240,16 @@ fn matrices(controller: &Controller) -> Section {
     let law = &controller.law;
     let mut section = Section::new("Matrices");
     section.matrix("A", &law.a);
-    section.matrix("c", &law.c);
-    section.matrix("dT/dx at the equilibrium", &law.dt);
+    match &law.tracking {
+        Some(tracking) => {
+            section.matrix("C", &tracking.data.c);
+            section.matrix("K at the nominal equilibrium", &law.c);
+        }
+        None => {
+            section.matrix("c", &law.c);
+            section.matrix("dT/dx at the equilibrium", &law.dt);
+        }
+    }
     section
 }
 

@@ -1,9 +1,10 @@
 //! The report's first section: whether the controller works, and the figures that say so.
 
+use super::comparison::step_percent;
 use super::document::Section;
 use super::verification_rows;
 use crate::controller::Controller;
-use crate::simulation::Verification;
+use crate::simulation::{LOST_STEP, Verification};
 use crate::wording::{self, magnitude, short};
 
 /// `note` says how the simulated plant differs from the one that was designed for, if it does.
@@ -20,11 +21,17 @@ pub fn verdict(
     };
     let starts = verification.starts;
     let at_rest = starts - verification.controller.failures;
+    let steps = step_sentence(verification);
+    let all = if steps.is_empty() {
+        "Both are"
+    } else {
+        "All this is"
+    };
     let mut section = Section::new("Verdict");
     section.verdict(
         format!(
-            "{reach} {at_rest} of {starts} starts come to rest with the input limits applied. \
-             Both are found by sampling, which is evidence and not proof."
+            "{steps}{reach} {at_rest} of {starts} starts come to rest with the input limits applied. \
+             {all} found by sampling, which is evidence and not proof."
         ),
         record.converged && verification.passed,
     );
@@ -36,10 +43,37 @@ pub fn verdict(
     section
 }
 
+/// How near the steps are to the design, with a space after it. It is empty if no set point has a range.
+fn step_sentence(verification: &Verification) -> String {
+    let (Some(ours), Some(linear)) = (
+        verification.controller.step_error,
+        verification.linear.step_error,
+    ) else {
+        return String::new();
+    };
+    let ours = if ours < LOST_STEP {
+        format!(
+            "Every step is within {} of the designed response",
+            step_percent(Some(ours))
+        )
+    } else {
+        "This controller loses a step between set points".into()
+    };
+    let linear = if linear < LOST_STEP {
+        format!("is up to {} off", step_percent(Some(linear)))
+    } else {
+        "loses a step".into()
+    };
+    format!("{ours}; the scheduled linear controller {linear}. ")
+}
+
 /// What the controller is, and how well it solves its equation.
 fn summary(controller: &Controller) -> Vec<[String; 2]> {
     let record = &controller.record;
-    let law = "u = u0 − c·T(x), clipped to the limits, so that z = T(x) follows z⁺ = A·z";
+    let law = match controller.law.tracking {
+        Some(_) => "u is clipped to the limits, and otherwise gives z⁺ = A·z with y − ref = C·z",
+        None => "u = u0 − c·T(x), clipped to the limits, so that z = T(x) follows z⁺ = A·z",
+    };
     let form = controller.transform.describe();
     let period = match controller.model.sample {
         Some(sample) => short(sample.period),

@@ -3,13 +3,19 @@
 //! It knows nothing of how the controller was found, and draws nothing.
 
 mod error;
+mod live;
 mod loops;
 mod policy;
 mod rig;
 mod run;
+mod scheduled;
+mod steps;
+mod timeline;
 mod verify;
 
 pub use policy::Contender;
 pub use rig::{PlantOptions, Rig};
-pub use run::{Run, Sample, SimulateOptions, Simulation};
+pub use run::{Run, Sample, Scenario, SimulateOptions, Simulation};
+pub use steps::{LOST_STEP, StepResponse, StepSample};
+pub use timeline::Schedule;
 pub use verify::{Trial, Verification, VerifyOptions, verify};

@@ -7,9 +7,11 @@ use serde::Serialize;
 
 use super::error::SimulationError;
 use super::loops::{Loops, lane_of};
+use super::timeline::{Schedule, Timeline};
 use super::{Contender, PlantOptions, Rig};
-use crate::error::Result;
-use crate::kernel::Points;
+use crate::error::{Error, Result};
+use crate::kernel::{Lanes, Points, Vectors};
+use crate::plant::{Dynamics, Plant};
 use crate::points::values_by_name;
 use crate::{limits, wording};
 
@@ -26,8 +28,12 @@ const CLEARLY_FURTHER: f64 = 1.001;
 #[non_exhaustive]
 pub struct SimulateOptions {
     /// The first state, by name. A state that is left out starts at its equilibrium. `None` starts from the furthest
-    /// corner of the box.
+    /// corner of the box; or with set points or a schedule, from the nominal equilibrium.
     pub from: Option<Vec<(String, f64)>>,
+    /// Set points, by the names of their outputs. The others are nominal.
+    pub set_points: Vec<(String, f64)>,
+    /// Set points and params that change during the run.
+    pub schedule: Option<Schedule>,
     /// How many steps are taken. `None` takes enough to settle.
     pub steps: Option<usize>,
     /// Runs the linear controller with the same poles instead.
@@ -64,14 +70,63 @@ pub struct Sample {
     pub u: Vec<f64>,
     /// The coordinates in which the loop is linear.
     pub z: Vec<f64>,
+    /// The tracked outputs.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub y: Vec<f64>,
+    /// The live values.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub live: Vec<f64>,
+}
+
+/// Where a run starts, what happens on the way, and how long it lasts.
+#[derive(Debug, Clone)]
+pub struct Scenario {
+    pub start: Vec<f64>,
+    pub timeline: Timeline,
+    pub steps: usize,
+}
+
+impl Scenario {
+    pub fn new(rig: &Rig, options: &SimulateOptions) -> Result<Self> {
+        let live = rig.live_with(&options.set_points)?;
+        let timeline = Timeline::new(rig, live, options.schedule.as_ref())?;
+        let steps = match options.steps {
+            Some(steps) => steps,
+            None if timeline.last_change() > u32::MAX as usize => {
+                return Err(SimulationError::ScheduleTooLong.into());
+            }
+            None => {
+                let horizon = rig.controller.law.horizon(SETTLED_FRACTION);
+                timeline.last_change() + horizon.unwrap_or(limits::ORBIT_STEPS).max(FEWEST_STEPS)
+            }
+        };
+        Ok(Self {
+            start: first_state(rig, options)?,
+            timeline,
+            steps,
+        })
+    }
+
+    /// A run in which nothing changes but the state.
+    pub fn steady(start: &[f64], live: &[f64], steps: usize) -> Self {
+        Self {
+            start: start.to_vec(),
+            timeline: Timeline::constant(live.to_vec()),
+            steps,
+        }
+    }
 }
 
 /// A run in progress, which yields its samples. It holds none of them, so it may be of any length.
 pub struct Run<'a> {
     rig: &'a Rig<'a>,
     loops: Loops<'a>,
-    pub start: Vec<f64>,
-    pub steps: usize,
+    pub scenario: Scenario,
+    /// How many stages of the timeline have begun.
+    stages_begun: usize,
+    /// The plant, which a schedule may change.
+    dynamics: Arc<dyn Dynamics>,
+    failure: Option<Error>,
     /// The samples that were yielded.
     taken: usize,
     first_outside: Option<usize>,
@@ -79,32 +134,81 @@ pub struct Run<'a> {
 
 impl<'a> Run<'a> {
     pub fn new(rig: &'a Rig<'a>, options: &SimulateOptions) -> Result<Self> {
-        let start = first_state(rig, options)?;
-        let steps = options.steps.unwrap_or_else(|| {
-            let horizon = rig.controller.law.horizon(SETTLED_FRACTION);
-            horizon.unwrap_or(limits::ORBIT_STEPS).max(FEWEST_STEPS)
-        });
         let contender = if options.linear {
             Contender::Linear
         } else {
             Contender::Controller
         };
+        Ok(Self::of(rig, contender, Scenario::new(rig, options)?))
+    }
+
+    pub fn of(rig: &'a Rig<'a>, contender: Contender, scenario: Scenario) -> Self {
+        let start = [&scenario.start[..], &scenario.timeline.stages[0].live].concat();
         let block = Points::from_rows(start.len(), [&start]);
-        Ok(Self {
+        Self {
             rig,
             loops: rig.loops(contender, block.block(0)),
-            start,
-            steps,
+            scenario,
+            stages_begun: 0,
+            dynamics: rig.dynamics.clone(),
+            failure: None,
             taken: 0,
             first_outside: None,
-        })
+        }
+    }
+
+    /// Begins the next stage of the timeline, if it is due.
+    fn follow_timeline(&mut self) -> Result<()> {
+        let (begun, ahead) = self.scenario.timeline.stages.split_at(self.stages_begun);
+        let Some(stage) = ahead.first().filter(|stage| stage.step <= self.taken) else {
+            return Ok(());
+        };
+        self.stages_begun += 1;
+        self.loops.live = stage.live.iter().copied().map(Lanes::splat).collect();
+        let earlier_params = begun.last().map_or(&[][..], |stage| &stage.params);
+        if stage.params != earlier_params && self.rig.plant.equations().is_some() {
+            let model = self.rig.plant.model.with_params(&stage.params)?;
+            self.dynamics = Plant::new(&model, None, &self.rig.stop)?.dynamics(Vectors::widest())?;
+        }
+        Ok(())
+    }
+
+    /// The tracked outputs at the current state.
+    fn outputs(&self, live: &[f64]) -> Vec<f64> {
+        let controller = self.rig.controller;
+        let Some(tracking) = &controller.law.tracking else {
+            return Vec::new();
+        };
+        // The error from a set point of 0 is the output itself, with no rounding.
+        let mut arguments = self.loops.arguments();
+        let mut live = live.to_vec();
+        for index in controller
+            .model
+            .tracks
+            .iter()
+            .filter_map(|track| track.live)
+        {
+            arguments[self.loops.x.len() + index] = Lanes::ZERO;
+            live[index] = 0.0;
+        }
+        let mut errors = vec![Lanes::ZERO; self.loops.u.len()];
+        tracking.errors.evaluate(&arguments, &mut errors);
+        let errors = lane_of(&errors, 0).into_iter().enumerate();
+        errors
+            .map(|(track, error)| error + controller.set_point(track, &live))
+            .collect()
     }
 
     /// Runs to the end, and keeps every sample.
     pub fn record(mut self) -> Result<Simulation> {
-        let width = 1 + self.loops.x.len() + self.loops.u.len() + self.loops.z.len();
-        if self.steps >= limits::SIMULATION_VALUES / width {
-            return Err(SimulationError::TooLong { steps: self.steps }.into());
+        let width = 1
+            + self.loops.x.len()
+            + self.loops.u.len()
+            + self.loops.z.len()
+            + self.loops.live.len();
+        let steps = self.scenario.steps;
+        if steps >= limits::SIMULATION_VALUES / width {
+            return Err(SimulationError::TooLong { steps }.into());
         }
         let samples = self.by_ref().collect();
         Ok(Simulation {
@@ -117,13 +221,17 @@ impl<'a> Run<'a> {
     /// The warnings, once the last sample was taken; or the error that ended the run.
     pub fn finish(self) -> Result<Vec<String>> {
         self.rig.health()?;
+        if let Some(error) = self.failure {
+            return Err(error);
+        }
         let mut warnings = self.rig.warnings.clone();
+        warnings.extend(self.scenario.timeline.warnings);
         if let Some(step) = self.first_outside {
             warnings.push(format!(
                 "at step {step} the state is outside the controller's envelope, where it was never checked"
             ));
         }
-        if self.taken <= self.steps {
+        if self.taken <= self.scenario.steps {
             warnings.push(format!(
                 "the run ends early: at step {} the state or the input is not finite",
                 self.taken
@@ -137,18 +245,25 @@ impl Iterator for Run<'_> {
     type Item = Sample;
 
     fn next(&mut self) -> Option<Sample> {
-        if self.taken > self.steps || self.rig.is_stopped() {
+        if self.taken > self.scenario.steps || self.rig.is_stopped() {
             return None;
         }
         if self.taken > 0 {
-            self.loops.step(&*self.rig.dynamics);
+            self.loops.step(&*self.dynamics);
+        }
+        if let Err(error) = self.follow_timeline() {
+            self.failure = Some(error);
+            return None;
         }
         self.loops.control();
+        let live = lane_of(&self.loops.live, 0);
         let sample = Sample {
             t: wording::round(self.rig.period() * self.taken as f64, TIME_DIGITS),
             x: lane_of(&self.loops.x, 0),
             u: lane_of(&self.loops.u, 0),
             z: lane_of(&self.loops.z, 0),
+            y: self.outputs(&live),
+            live,
         };
         let mut values = sample.x.iter().chain(&sample.u).chain(&sample.z);
         if !values.all(|value| value.is_finite()) {
@@ -176,6 +291,7 @@ fn first_state(rig: &Rig, options: &SimulateOptions) -> Result<Vec<f64>> {
             let states = values.iter().zip(equilibrium);
             states.map(|(given, &x0)| given.unwrap_or(x0)).collect()
         }
+        None if !options.set_points.is_empty() || options.schedule.is_some() => equilibrium.clone(),
         None => {
             let states = controller.region().iter().zip(equilibrium);
             states.map(|(&range, &x0)| further_end(range, x0)).collect()

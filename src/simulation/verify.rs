@@ -6,14 +6,17 @@ use std::sync::atomic::AtomicBool;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::loops::Loops;
+use super::loops::{Loops, lane_of};
+use super::steps::{Step, step_error};
 use super::{Contender, PlantOptions, Rig};
 use crate::controller::{Controller, Law, Region, scatter};
 use crate::error::Result;
-use crate::kernel::{Lanes, Points, with_widest_vectors};
+use crate::kernel::{LANES, Lanes, Points, with_widest_vectors};
 use crate::limits;
 
 const STARTS: usize = 2048;
+/// The starts that are no corners share this many live values, since each costs an equilibrium and a design.
+const LIVE_DRAWS: usize = 256;
 /// No solve draws from this seed's stream, so these starts are unseen.
 const SEED: u64 = 0x7e51f1;
 /// Distances from the equilibrium, in half-widths: settled, at rest, and lost.
@@ -48,9 +51,13 @@ pub struct Verification {
     /// The box that the starts are from, as a low and a high end for each state.
     #[serde(rename = "box")]
     pub region: Vec<[f64; 2]>,
+    /// The ranges that the live values are drawn from.
+    #[serde(rename = "live_box", skip_serializing_if = "Vec::is_empty")]
+    pub live_region: Vec<[f64; 2]>,
     /// How the controller did.
     pub controller: Trial,
-    /// How the linear controller with the same poles did.
+    /// How the linear controller with the same poles did. With live values it has the exact trim of each, and a gain
+    /// that is scheduled to keep the poles there.
     pub linear: Trial,
     /// What this result does not show.
     pub note: &'static str,
@@ -75,6 +82,14 @@ pub struct Trial {
     pub share_clipped: f64,
     /// The failing start nearest to the equilibrium, or else the slowest to settle.
     pub worst_start: Vec<f64>,
+    /// The live values that go with that start.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub worst_live: Vec<f64>,
+    /// Over unclipped steps from one set point's equilibrium to another's, the largest distance of the outputs from the
+    /// linear design's response, as a fraction of the step. A step that is lost counts as 10. `None` unless a set point
+    /// has a range.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step_error: Option<f64>,
 }
 
 /// Runs the closed loop from many unseen starts, beside the linear controller with the same poles.
@@ -94,13 +109,23 @@ impl Rig<'_> {
         } else {
             self.controller.region()
         };
-        let campaign = Campaign::new(self, region)?;
-        let controller = campaign.trial(Contender::Controller);
-        let linear = campaign.trial(Contender::Linear);
+        let live_region = self.live_ranges(whole_box);
+        let campaign = Campaign::new(self, region, &live_region)?;
+        let mut controller = campaign.trial(Contender::Controller);
+        let mut linear = campaign.trial(Contender::Linear);
+        let steps: Vec<Step> = self.steps_across(&live_region);
+        let responses = self.step_responses(Contender::Controller, &steps);
+        controller.step_error = step_error(&responses);
+        linear.step_error = step_error(&self.step_responses(Contender::Linear, &steps));
         self.health()?;
 
         let mut warnings = self.warnings.clone();
         warnings.extend(self.plant.coarse_step_warning());
+        let limited = responses.iter().filter(|it| it.passes_limit).count();
+        if limited > 0 {
+            warnings.push(format!("{limited} of {} steps between set points take an input past its limits, which the step error leaves out; \
+                 slower poles ask for less", steps.len()));
+        }
         if *region != law.region {
             warnings.push(
                 "the starts are from the box that this controller reached, which is smaller than \
@@ -113,6 +138,7 @@ impl Rig<'_> {
             starts: STARTS,
             steps: campaign.steps,
             region: region.clone(),
+            live_region,
             controller,
             linear,
             note: EVIDENCE,
@@ -124,6 +150,7 @@ impl Rig<'_> {
 /// The starts that both controllers are tried from.
 struct Campaign<'a> {
     rig: &'a Rig<'a>,
+    /// Each is the states and then the live values.
     starts: Points,
     /// Of the box that the starts are from. Distances are measured in them.
     half_widths: Vec<f64>,
@@ -131,11 +158,11 @@ struct Campaign<'a> {
 }
 
 impl<'a> Campaign<'a> {
-    fn new(rig: &'a Rig<'a>, region: &Region) -> Result<Self> {
+    fn new(rig: &'a Rig<'a>, region: &Region, live_region: &Region) -> Result<Self> {
         let half_widths = region.iter().map(|[low, high]| (high - low) / 2.0);
         Ok(Self {
             rig,
-            starts: scatter(region, STARTS, &mut fastrand::Rng::with_seed(SEED)),
+            starts: draw_starts(region, live_region),
             half_widths: half_widths.collect(),
             steps: allowed_steps(&rig.controller.law)?,
         })
@@ -150,11 +177,14 @@ impl<'a> Campaign<'a> {
     fn run_block(&self, contender: Contender, block: usize) -> Vec<Orbit> {
         let law = &self.rig.controller.law;
         let mut loops = self.rig.loops(contender, self.starts.block(block));
-        let first_distances = self.distances(&loops).0;
+        let rest_states = (0..LANES).map(|lane| self.rig.rest_state(&lane_of(&loops.live, lane)));
+        let rest_states = Points::from_rows(law.states(), rest_states);
+        let equilibrium = rest_states.block(0);
+        let first_distances = self.distances(&loops, equilibrium).0;
         let mut orbits = Vec::from(first_distances.map(|distance| Orbit::new(law, distance)));
         for step in 0..self.steps {
             loops.control();
-            let distances = self.distances(&loops);
+            let distances = self.distances(&loops, equilibrium);
             for (lane, orbit) in orbits.iter_mut().enumerate() {
                 if orbit.outcome == Outcome::Moving {
                     let u = loops.u.iter().map(|lanes| lanes.0[lane]);
@@ -173,8 +203,7 @@ impl<'a> Campaign<'a> {
     }
 
     /// How many half-widths each loop is from its equilibrium, in its furthest state. It is infinite for NaN.
-    fn distances(&self, loops: &Loops) -> Lanes {
-        let equilibrium = &self.rig.controller.law.x0;
+    fn distances(&self, loops: &Loops, equilibrium: &[Lanes]) -> Lanes {
         with_widest_vectors(
             #[inline(always)]
             || {
@@ -198,15 +227,37 @@ impl<'a> Campaign<'a> {
         });
         let worst = nearest_failure.or(slowest).copied().unwrap_or_default();
         let peak = |input: usize| orbits.iter().map(|it| it.peaks[input]).fold(0.0, f64::max);
+        let mut worst_start = self.starts.point(worst);
+        let worst_live = worst_start.split_off(self.half_widths.len());
         Trial {
             share_at_rest: fraction(resting.len()),
             failures: failing.len(),
             settling_time: slowest.map(|&it| self.rig.period() * orbits[it].settled_after as f64),
             peak_input: (0..self.rig.controller.law.u0.len()).map(peak).collect(),
             share_clipped: fraction(orbits.iter().filter(|orbit| orbit.has_clipped).count()),
-            worst_start: self.starts.point(worst),
+            worst_start,
+            worst_live,
+            step_error: None,
         }
     }
+}
+
+fn draw_starts(region: &Region, live_region: &Region) -> Points {
+    let domain = [&region[..], live_region].concat();
+    let drawn = scatter(&domain, STARTS, &mut fastrand::Rng::with_seed(SEED));
+    // At most a quarter are corners, and they come first.
+    let corners = STARTS / 4;
+    let starts = (0..STARTS).map(|index| {
+        let donor = index
+            .checked_sub(corners)
+            .map_or(index, |it| corners + it % LIVE_DRAWS);
+        [
+            &drawn.point(index)[..region.len()],
+            &drawn.point(donor)[region.len()..],
+        ]
+        .concat()
+    });
+    Points::from_rows(domain.len(), starts)
 }
 
 /// A clipped input slows the loop, so it gets several times what the design needs: eight times the steps to shrink

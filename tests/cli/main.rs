@@ -8,6 +8,7 @@ mod language;
 mod large;
 mod library;
 mod limits;
+mod live;
 mod methods;
 mod plants;
 mod repl;

@@ -7,5 +7,5 @@ mod tests;
 mod zeros;
 
 pub use foresight::Foresight;
-
+pub use schedule::scheduled_gain;
 pub use zeros::zeros;

@@ -86,7 +86,7 @@ impl Tracking {
 }
 
 /// The live values with each ranged param at its nominal value. No equation reads a set point, so those are 0.
-fn nominal_params(model: &Model) -> Vec<f64> {
+pub fn nominal_params(model: &Model) -> Vec<f64> {
     let values = model.live.iter().map(|value| match value.kind {
         LiveKind::SetPoint { .. } => 0.0,
         LiveKind::Param { nominal } => nominal,

@@ -111,7 +111,6 @@ impl Trimmer {
     }
 
     /// The equilibrium of these live values, if it can be followed there from the nominal one.
-    #[cfg_attr(not(test), expect(dead_code))]
     pub fn at(&self, live: &[f64]) -> Option<Trim> {
         Some(self.follow(&self.nominal, live)).filter(|trim| trim.live == live)
     }

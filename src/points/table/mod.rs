@@ -34,6 +34,13 @@ impl Column {
             index: None,
         }
     }
+
+    pub fn optional(name: &str) -> Self {
+        Self {
+            is_required: false,
+            ..Self::required(name)
+        }
+    }
 }
 
 pub struct Table<'a> {
@@ -59,7 +66,7 @@ impl<'a> Table<'a> {
         let names: Vec<&str> = columns.iter().map(|it| it.name.as_str()).collect();
         let header = Header::find(&opening, &names).ok_or_else(|| TableError::Empty {
             file: file.into(),
-            needed: wording::join(&names),
+            needed: wording::join(needed(&columns)),
         })?;
         check_columns(&header, &columns, file)?;
 
@@ -86,6 +93,20 @@ impl<'a> Table<'a> {
             is_at_first_row: true,
             warnings,
         })
+    }
+
+    /// Whether the table has this one of the columns that it was searched for.
+    pub fn has(&self, column: usize) -> bool {
+        self.columns[column].index.is_some()
+    }
+
+    /// The titles of the columns that it was not searched for.
+    pub fn other_titles(&self) -> impl Iterator<Item = &str> {
+        let is_other = |index: usize| self.columns.iter().all(|it| it.index != Some(index));
+        let titles = self.header.titles.iter().enumerate();
+        titles
+            .filter(move |(index, title)| !title.is_empty() && is_other(*index))
+            .map(|(_, title)| title.as_str())
     }
 
     /// Reads the next point, and gives its row; or `None` at the end. `point` has a number for each column, and
@@ -216,9 +237,16 @@ fn check_columns(header: &Header, columns: &[Column], file: &str) -> Result<(), 
     Ok(())
 }
 
+/// The names of the required columns, or else of the first.
+fn needed(columns: &[Column]) -> impl Iterator<Item = &String> {
+    let numbered = columns.iter().enumerate();
+    numbered
+        .filter(|(index, column)| column.is_required || *index == 0)
+        .map(|(_, column)| &column.name)
+}
+
 fn missing_column_help(name: &str, header: &Header, columns: &[Column]) -> String {
-    let required = columns.iter().filter(|column| column.is_required);
-    let names = wording::join(required.map(|column| &column.name));
+    let names = wording::join(needed(columns));
     let mut help = format!("a header row must name the columns {names}");
     let titles = header.titles.iter().map(String::as_str);
     let unused = titles.filter(|title| columns.iter().all(|column| column.name != *title));

@@ -88,7 +88,10 @@ impl Chart {
             .map(|(_, level)| level)
             .filter(|level| (lowest..highest).contains(level));
         let x = range_of(solid().map(|(x, _)| x), X_MARGIN);
-        let mut y = range_of(solid_levels().chain(dashed_levels), Y_MARGIN);
+        let mut y = match self.y_range {
+            Some(range) => range_of(range, Y_MARGIN),
+            None => range_of(solid_levels().chain(dashed_levels), Y_MARGIN),
+        };
         if self.logarithmic {
             y = [y[0].floor(), y[1].ceil()];
         }

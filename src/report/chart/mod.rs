@@ -20,6 +20,10 @@ pub struct Chart {
     pub y_label: String,
     /// Whether the values on the vertical axis, or of the map, are shown by their logarithm.
     pub logarithmic: bool,
+    /// What the vertical axis shows, if that is not left to the curves.
+    pub y_range: Option<[f64; 2]>,
+    /// The place in the palette of the first curve's colour.
+    pub first_color: usize,
     /// Each gets the next colour.
     pub curves: Vec<Curve>,
     /// Drawn under the curves. Its ranges are those of the axes.
@@ -46,6 +50,8 @@ pub enum Style {
     Dashed,
     /// A grey outline, such as a box.
     Guide,
+    /// Black dashes, for what the other curves should be.
+    Reference,
     /// A small filled dot at each point.
     Dots,
     /// A × at each point, as for poles.

@@ -210,11 +210,16 @@ fn draw_curves(chart: &Chart, frame: Frame, plot: &Plot, area: &Area) -> Result 
         (x - area_left, y - area_top)
     };
     let mut legend_left = Y_AXIS_WIDTH - 12 * PX;
-    for (curve, color) in chart.curves.iter().zip(COLORS.iter().cycle()) {
+    for (curve, color) in chart
+        .curves
+        .iter()
+        .zip(COLORS.iter().cycle().skip(chart.first_color))
+    {
         let paths = chart.visible(curve, frame);
         // Many paths get a thin pen, so that they can be told apart.
         let pen = match curve.style {
             Style::Guide => GUIDE.stroke_width(PX as u32),
+            Style::Reference => TEXT.stroke_width(5 * PX as u32 / 4),
             _ if paths.len() > 2 => color.stroke_width(PX as u32),
             _ => color.stroke_width(7 * PX as u32 / 4),
         };
@@ -255,7 +260,9 @@ fn draw_path(mut places: Vec<Place>, style: Style, pen: ShapeStyle, area: &Area)
         Style::Dots => marks.try_for_each(|at| area.draw(&Circle::new(at, MARK / 2, pen.filled()))),
         Style::Circles => marks.try_for_each(|at| area.draw(&Circle::new(at, MARK, pen))),
         Style::Crosses => marks.try_for_each(|at| area.draw(&Cross::new(at, MARK, pen))),
-        Style::Dashed => area.draw(&DashedPathElement::new(places, 5 * PX, 3 * PX, pen)),
+        Style::Dashed | Style::Reference => {
+            area.draw(&DashedPathElement::new(places, 5 * PX, 3 * PX, pen))
+        }
         Style::Line | Style::Guide => area.draw(&PathElement::new(places, pen)),
     }
 }

@@ -3,11 +3,12 @@
 mod history;
 mod poles;
 mod slices;
+mod steps;
 mod time;
 
 use super::chart::Path;
 use crate::controller::{ClosedLoop, Controller};
-use crate::plant::Dynamics;
+use crate::simulation::Rig;
 
 /// A longer path is thinned to about this many points.
 const PATH_POINTS: usize = 400;
@@ -17,14 +18,14 @@ pub const SETTLED: f64 = 0.01;
 /// A controller, and the plant that it runs on.
 pub struct Figures<'a> {
     pub controller: &'a Controller,
-    pub dynamics: &'a dyn Dynamics,
+    pub rig: &'a Rig<'a>,
 }
 
 impl Figures<'_> {
     /// The loop as it runs, with the input limits applied.
     fn closed_loop(&self) -> ClosedLoop<'_> {
         ClosedLoop {
-            dynamics: self.dynamics,
+            dynamics: &*self.rig.dynamics,
             law: &self.controller.law,
             transform: &self.controller.transform,
             clips: true,

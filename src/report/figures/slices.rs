@@ -41,10 +41,11 @@ impl Figures<'_> {
         pairs
     }
 
-    /// A grid of `side` points along each of `axes`.
+    /// A grid of `side` points along each of `axes`. Each is the states and then the live values.
     fn slice(&self, axes: &[usize], side: usize) -> Points {
         let region = self.controller.region();
-        let equilibrium = &self.controller.law.x0;
+        let live = self.rig.in_range(&self.rig.live);
+        let equilibrium = [self.rig.rest_state(&live), live].concat();
         let ranges: Vec<[f64; 2]> = axes.iter().map(|&axis| region[axis]).collect();
         let whole_state = |values: Vec<f64>| {
             let mut state = equilibrium.clone();
