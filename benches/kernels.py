@@ -2,16 +2,12 @@
 
 import io
 import json
-import shutil
-import subprocess
-import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import peers
-from harness import ROOT, best_time, heading, model, one_core, plantc, ratios, row, solve
+from harness import best_time, heading, model, one_core, plantc, ratios, row
 from plantfile import Plant
 
 POINTS = 4096
@@ -74,24 +70,3 @@ def race(names: list[str]) -> None:
         print()
         for column in columns[1:]:
             ratios(f"{column} over plantc", (it[column][index] / it["plantc"][index] for it in results.values()))
-
-
-def exported(names: list[str]) -> None:
-    """Times the C of each controller of up to four states, and sizes it for a Cortex-M4 if that compiler is here."""
-    heading("Exported controllers", "Plant", "ns a call, double", "ns a call, float", "Cortex-M4 bytes")
-    for name in (name for name in names if Plant(model(name)).n <= 4):
-        with tempfile.TemporaryDirectory() as folder:
-            controller, source, program = (Path(folder, file) for file in ("k.json", "k.c", "k"))
-            solve(model(name), out=controller)
-            middle = ",".join(map(str, np.mean(json.loads(controller.read_text())["box"], axis=1)))
-            times, size = [], None
-            for real, flags in [("double", []), ("float", ["--f32"])]:
-                plantc("export", controller, "--to", "c", "--out", folder, "--name", "k", *flags)
-                build = ["gcc", "-O3", "-march=native", f"-DREAL={real}", f"-DMIDDLE={middle}", f"-I{folder}"]
-                subprocess.run([*build, ROOT / "benches" / "time_controller.c", source, "-o", program], check=True)
-                times.append(float(subprocess.check_output([program])))
-            if shutil.which("arm-none-eabi-gcc"):
-                chip = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-ffreestanding"]
-                subprocess.run(["arm-none-eabi-gcc", "-Os", *chip, "-c", source, "-o", program], check=True)
-                size = int(subprocess.check_output(["arm-none-eabi-size", program]).splitlines()[1].split()[3])
-            row(name, *times, size)

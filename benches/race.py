@@ -2,7 +2,9 @@
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 
+import firmware
 import kernels
 import series
 import set_points
@@ -18,10 +20,11 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"{names}; or all")
     parser.add_argument("--plants", nargs="+", default=plants)
     parser.add_argument("--baseline-limit", type=float, default=300, help="the baseline's time limit, in seconds")
+    parser.add_argument("--keep", type=Path, help="a folder in which `exported` keeps its controllers, to use again")
     options = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
         "kernels": lambda: kernels.race(options.plants),
-        "exported": lambda: kernels.exported(options.plants),
+        "exported": lambda: firmware.race(options.plants, options.keep),
         "series": series.race,
         "seeds": training.seeds,
         "training": lambda: training.race(options.plants, options.baseline_limit),

@@ -1,23 +1,31 @@
-/* Prints the nanoseconds of one call of the exported controller `k`. REAL and MIDDLE come from the command line. */
+/* Prints the nanoseconds of one call of the exported controller `k`. POINT comes from the command line. */
 #include <stdio.h>
 #include <time.h>
 
 #include "k.h"
 
+/* The best of many short runs, since the machine may be busy. */
+enum { CALLS = 200, RUNS = 20, SHORTEST_NANOSECONDS = 30000000 };
+
+static double nanoseconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return 1e9 * (double)now.tv_sec + (double)now.tv_nsec;
+}
+
 int main(void)
 {
-    enum { CALLS = 20000, RUNS = 30 };
-    REAL x[K_STATES] = {MIDDLE}, u[K_INPUTS];
+    double x[K_STATES] = {POINT}, u[K_INPUTS];
     double best = 1e300;
-    for (int run = 0; run < RUNS; run++) {
-        struct timespec start, end;
-        clock_gettime(CLOCK_MONOTONIC, &start);
+    const double begun = nanoseconds();
+    for (int run = 0; run < RUNS || nanoseconds() - begun < SHORTEST_NANOSECONDS; run++) {
+        const double start = nanoseconds();
         for (int call = 0; call < CALLS; call++) {
             k_control(x, u);
-            x[0] += (REAL)(call % 2 ? 1e-4 : -1e-4);
+            x[0] += call % 2 ? 1e-4 : -1e-4;
         }
-        clock_gettime(CLOCK_MONOTONIC, &end);
-        const double time = 1e9 * (double)(end.tv_sec - start.tv_sec) + (double)(end.tv_nsec - start.tv_nsec);
+        const double time = nanoseconds() - start;
         best = time < best ? time : best;
     }
     printf("%f\n", best / CALLS);

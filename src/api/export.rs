@@ -29,7 +29,7 @@ pub struct ExportOptions {
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Exported {
-    /// The source or the object, and its header if it has one.
+    /// The source, the object or the FMU, and its header if it has one.
     pub files: Vec<ExportedFile>,
     /// How near the exported arithmetic was measured to be to plantc's own, in words.
     pub accuracy: String,
@@ -46,7 +46,7 @@ pub struct Exported {
 pub struct ExportedFile {
     /// Its name, without a folder.
     pub name: String,
-    /// UTF-8 text, or machine code.
+    /// UTF-8 text, machine code, or a ZIP archive.
     pub contents: Vec<u8>,
 }
 
@@ -82,13 +82,15 @@ fn export(subject: &Subject, language: Language, options: &ExportOptions) -> Res
         return Err(RequestError::TargetOfSource.into());
     }
     let export = Export::new(subject, options.name.as_deref(), options.f32)?;
-    let files = export.files(language, options.target.as_deref())?;
+    let mut warnings = Vec::new();
+    let files = export.files(language, options.target.as_deref(), &mut warnings)?;
     let accuracy = export.accuracy()?;
+    warnings.extend(accuracy.warning);
     let file = |(name, contents)| ExportedFile { name, contents };
     Ok(Exported {
         files: files.into_iter().map(file).collect(),
         accuracy: accuracy.summary,
-        warnings: accuracy.warning.into_iter().collect(),
+        warnings,
         title: export.title(),
     })
 }

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::error::ControllerError;
-use super::rows::{Rows, dot, matrix, scale_columns};
+use super::rows::{Rows, matrix, scale_columns};
 use super::starts::{Region, half_widths};
 use super::{Readout, Tracking, Transform};
 use crate::design::{C64, Design, eigenvalues, rows, spectral_radius};
@@ -124,15 +124,6 @@ impl Law {
     /// Where the fitted map must hold: the box, then the live ranges.
     pub fn domain(&self) -> Region {
         [&self.region, self.live_ranges()].concat()
-    }
-
-    /// The input for outputs `w` of the fitted map, clipped to the limits.
-    pub fn input(&self, w: &[f64]) -> Vec<f64> {
-        let input = |index: usize| {
-            let [low, high] = self.limits[index];
-            (self.u0[index] - dot(&self.readout.feedback[index], w)).clamp(low, high)
-        };
-        (0..self.inputs()).map(input).collect()
     }
 
     /// 1 - ρ, where ρ is the spectral radius of A.

@@ -9,10 +9,6 @@ pub fn matrix(rows: &[Vec<f64>]) -> DMatrix<f64> {
     DMatrix::from_row_slice(rows.len(), columns, &rows.concat())
 }
 
-pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
 /// The matrix with each column multiplied by its scale.
 pub fn scale_columns(matrix: &DMatrix<f64>, scales: &[f64]) -> DMatrix<f64> {
     matrix.map_with_location(|_, column, entry| entry * scales[column])

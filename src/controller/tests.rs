@@ -5,7 +5,6 @@ use nalgebra::DMatrix;
 use serde_json::Value;
 
 use super::law::Regulator;
-use super::rows::dot;
 use super::*;
 use crate::kernel::Points;
 use crate::plant::Dynamics;
@@ -37,6 +36,10 @@ fn quadratic_law() -> Law {
         dt: vec![vec![1.0]],
     })
     .unwrap()
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 #[test]

@@ -40,6 +40,7 @@
 mod block;
 mod builder;
 mod flatten;
+mod horner;
 mod polynomial;
 mod precision;
 #[cfg(test)]
@@ -58,6 +59,7 @@ pub const FLAGS: &str = "flags";
 pub const MEMORY: &str = "memory";
 
 /// All that one export offers.
+#[derive(Clone)]
 pub struct Diagram {
     pub sizes: Vec<Size>,
     pub flags: Vec<Flag>,
@@ -66,6 +68,7 @@ pub struct Diagram {
 }
 
 /// A length that the export has a name for, such as `STATES`.
+#[derive(Clone)]
 pub struct Size {
     pub name: &'static str,
     pub value: usize,
@@ -75,6 +78,7 @@ pub struct Size {
 }
 
 /// One bit of the port [`FLAGS`].
+#[derive(Clone)]
 pub struct Flag {
     pub name: &'static str,
     pub value: u8,
@@ -118,6 +122,14 @@ impl Diagram {
             add_with_callees(routine, &mut all);
         }
         all
+    }
+
+    /// The exported routine of this name, which the caller knows to be there.
+    pub fn routine(&self, name: &str) -> &Routine {
+        let found = self.routines.iter().find(|routine| routine.name == name);
+        found.expect(
+            "every model has a step and a Jacobian, and every controller a control and a transform",
+        )
     }
 
     pub fn is_exported(&self, routine: &Routine) -> bool {

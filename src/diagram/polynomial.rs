@@ -1,6 +1,7 @@
 //! Lays out sparse polynomials so that they take few multiplications, small tables and little stack.
 //!
-//! Each term is split into an outer and an inner monomial, and the terms with one outer monomial make a group:
+//! A short polynomial is written out by Horner's rule. A long one is a loop over tables.
+//! There, each term is split into an outer and an inner monomial, and the terms with one outer monomial make a group:
 //! Σ outer·(Σ coefficient·inner). Only those factors are ever computed, which are far fewer than the terms. The groups
 //! do not wait for each other, so a CPU can overlap them.
 
@@ -9,7 +10,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashMap;
 
+use super::horner::{Term, nested};
 use super::{Block, Builder, Signal};
+use crate::expr::{Expr, Graph};
+use crate::kernel::Tape;
+
+/// Up to this many terms are written out as formulas. On a Cortex-M4 those take about a quarter of the instructions of
+/// a loop over tables, but twice its bytes, so this bounds the price at a few kilobytes.
+const MOST_TERMS_AS_FORMULAS: usize = 512;
 
 /// The variables of a monomial in rising order, each as often as its power.
 type Factors = [usize];
@@ -79,11 +87,6 @@ struct Layout {
     term_counts: Vec<usize>,
     inner: Vec<usize>,
     coefficients: Vec<f64>,
-}
-
-struct Term {
-    monomial: Vec<usize>,
-    coefficient: f64,
 }
 
 impl Layout {
@@ -182,6 +185,14 @@ impl Builder {
                 "A polynomial without terms.",
                 &vec![0.0; rows.len()],
             );
+        }
+        if outputs.iter().map(Vec::len).sum::<usize>() <= MOST_TERMS_AS_FORMULAS {
+            let mut graph = Graph::default();
+            let roots: Vec<Expr> = outputs
+                .into_iter()
+                .map(|terms| nested(&mut graph, terms))
+                .collect();
+            return self.formulas(name, &[argument], Tape::new(&graph, variables, &roots));
         }
         let middle = [variables / 2, variables.div_ceil(2)].map(Split::Variable);
         let layout = (order / 2..=order)

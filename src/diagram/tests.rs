@@ -9,8 +9,9 @@ use crate::taylor::Monomials;
 fn a_sparse_polynomial_is_the_sum_of_its_terms() {
     let mut random = Rng::with_seed(1);
     for _ in 0..200 {
-        let variables = random.usize(1..6);
-        let order = random.usize(1..7);
+        // Some have few enough terms to be formulas, and others are tables.
+        let variables = random.usize(1..7);
+        let order = random.usize(1..8);
         let density = random.f64().powi(2);
         let monomials = Monomials::new(variables, order);
         let mut coefficient = |_| f64::from(random.f64() < density) * (random.f64() - 0.5);
@@ -19,12 +20,7 @@ fn a_sparse_polynomial_is_the_sum_of_its_terms() {
             .collect();
         let mut builder = Builder::new("test", "");
         let x = builder.input("x", variables);
-        let values = builder.polynomial(
-            "p",
-            x,
-            &crate::taylor::Monomials::new(variables, order).factors,
-            &rows,
-        );
+        let values = builder.polynomial("p", x, &monomials.factors, &rows);
         let tape = builder.finish(&[("p", values)]).tape();
 
         let point: Vec<f64> = (0..variables).map(|_| 2.0 * random.f64() - 1.0).collect();

@@ -1,20 +1,22 @@
 //! How far an export's arithmetic is from the reference, by replaying its operations in its precision.
 
+use fastrand::Rng;
+
 use super::Export;
 use super::recorder::{replay, unroll};
-use crate::controller::{Controller, Rows, matrix};
+use crate::controller::{Controller, Rows, matrix, scatter};
 use crate::diagram::Precision;
 use crate::error::Result;
-use crate::kernel::{Batch, Points, Program, Tape, Vectors};
+use crate::kernel::{Points, Program};
 use crate::points::Subject;
 use crate::wording;
 
 /// A model's step that is further off than this fraction of its range gets a warning.
 const MODEL_ERROR: f64 = 1e-3;
 /// The points are as many as this many operations allow, within these bounds, so that it takes a moment.
-const OPERATIONS: usize = 20_000_000;
+const OPERATIONS: usize = 5_000_000;
 const FEWEST_POINTS: usize = 32;
-const MOST_POINTS: usize = 2048;
+const MOST_POINTS: usize = 512;
 
 pub struct Accuracy {
     pub summary: String,
@@ -23,27 +25,24 @@ pub struct Accuracy {
 
 impl Export<'_> {
     pub fn accuracy(&self) -> Result<Accuracy> {
-        let interface = &self.interface;
-        let routines = &interface.diagram.routines;
-        let program =
-            |index: usize| unroll(&routines[index], interface.precision, interface.library);
         match self.subject {
-            Subject::Controller(controller) => {
-                Ok(self.of_controller(controller, &program(0), &program(1)))
-            }
-            Subject::Model(_) => self.of_model(&program(0), routines[0].tape()),
+            Subject::Controller(controller) => self.of_controller(controller),
+            Subject::Model(_) => Ok(self.of_model()),
         }
     }
 
-    fn of_model(&self, step: &Program, reference: Tape) -> Result<Accuracy> {
-        let points = self.points_for(step);
-        let expected: Rows = Batch::new(reference, Vectors::widest())?
-            .evaluate(&points)
+    /// At the nominal params.
+    fn of_model(&self) -> Accuracy {
+        let step = &self.program("step");
+        let reference = self.interface.diagram.routine("step").tape();
+        let points = self.subject.typical_points(point_count(step));
+        let expected: Rows = points
             .rows()
+            .map(|point| reference.evaluate(&point))
             .collect();
         let error = relative_error(&self.replay(step, &points), &expected);
         let is_poor = self.is_single() && error > MODEL_ERROR;
-        Ok(Accuracy {
+        Accuracy {
             summary: format!(
                 "{}, the next state differs from the reference by at most {} of its range",
                 self.method(&points),
@@ -51,22 +50,33 @@ impl Export<'_> {
             ),
             warning: is_poor
                 .then(|| "--f32 loses much of this model's accuracy; use double".into()),
-        })
+        }
     }
 
-    fn of_controller(
-        &self,
-        controller: &Controller,
-        control: &Program,
-        transform: &Program,
-    ) -> Accuracy {
+    /// The reference is the library's own law, which does not go through the diagram.
+    fn of_controller(&self, controller: &Controller) -> Result<Accuracy> {
         let law = &controller.law;
-        let points = self.points_for(transform);
-        let z: Rows = controller.transform.apply_all(&points).rows().collect();
-        let u: Rows = z.iter().map(|z| law.input(z)).collect();
-        let u_error = relative_error(&self.replay(control, &points), &u);
+        let [control, transform] = match law.live() {
+            [] => ["control", "transform"],
+            _ => ["control_at", "transform_at"],
+        }
+        .map(|name| self.program(name));
+        let region = [controller.region(), controller.live_region()].concat();
+        let points = scatter(&region, point_count(&transform), &mut Rng::with_seed(0));
+        let mut z = Rows::new();
+        let mut u = Rows::new();
+        for point in points.rows() {
+            let (x, live) = point.split_at(law.states());
+            z.push(controller.transform_at(x, live)?);
+            u.push(
+                controller
+                    .control_at(x, live)
+                    .unwrap_or_else(|_| law.u0.clone()),
+            );
+        }
+        let u_error = relative_error(&self.replay(&control, &points), &u);
         let z_errors =
-            (matrix(&self.replay(transform, &points)) - matrix(&z)) * law.to_scaled.transpose();
+            (matrix(&self.replay(&transform, &points)) - matrix(&z)) * law.to_scaled.transpose();
         let z_error = largest(z_errors.iter().copied());
         let residual = controller
             .record
@@ -74,7 +84,7 @@ impl Export<'_> {
             .unwrap_or(controller.record.tolerance);
         let is_poor = self.is_single() && z_error > residual;
         let [u_error, z_error, residual] = [u_error, z_error, residual].map(wording::magnitude);
-        Accuracy {
+        Ok(Accuracy {
             summary: format!(
                 "{}, u differs from the reference by at most {u_error} of its range, and T by {z_error} half-widths",
                 self.method(&points)
@@ -85,16 +95,20 @@ impl Export<'_> {
                      against a residual of {residual}"
                 )
             }),
-        }
+        })
     }
 
     fn is_single(&self) -> bool {
         self.interface.precision == Precision::Single
     }
 
-    fn points_for(&self, program: &Program) -> Points {
-        let count = (OPERATIONS / program.ops.len()).clamp(FEWEST_POINTS, MOST_POINTS);
-        self.subject.typical_points(count)
+    fn program(&self, name: &str) -> Program {
+        let interface = &self.interface;
+        unroll(
+            interface.diagram.routine(name),
+            interface.precision,
+            interface.library,
+        )
     }
 
     fn method(&self, points: &Points) -> String {
@@ -111,6 +125,10 @@ impl Export<'_> {
             .map(|point| replay(program, self.interface.precision, &point))
             .collect()
     }
+}
+
+fn point_count(program: &Program) -> usize {
+    (OPERATIONS / program.ops.len()).clamp(FEWEST_POINTS, MOST_POINTS)
 }
 
 /// The largest size, where NaN counts as infinite.

@@ -25,16 +25,16 @@ pub fn lines(subject: &Subject, diagram: &Diagram) -> Vec<String> {
         String::new(),
     ];
     lines.extend(about_model(subject.model()));
-    let operations = |routine: usize| diagram.routines[routine].tape().operations();
+    let operations = |name: &str| diagram.routine(name).tape().operations();
     match subject {
         Subject::Model(_) => lines.push(format!(
             "Operations: {} for the step, {} for the Jacobian",
-            operations(0),
-            operations(1)
+            operations("step"),
+            operations("jacobian")
         )),
         Subject::Controller(controller) => {
             lines.extend(about_controller(controller));
-            lines.push(format!("Operations: {} a call", operations(0)));
+            lines.push(format!("Operations: {} a call", operations("control")));
         }
     }
     lines.iter().map(|line| harmless(line)).collect()
@@ -47,8 +47,14 @@ fn about_model(model: &Model) -> Vec<String> {
     let mut lines = vec![
         format!("States x:   {}", wording::join(model.states())),
         format!("Inputs u:   {}", wording::join(model.inputs())),
-        format!("Period:     {period}"),
     ];
+    if !model.live_values().is_empty() {
+        lines.push(format!(
+            "Live:       {}",
+            wording::join(model.live_values())
+        ));
+    }
+    lines.push(format!("Period:     {period}"));
     for (name, value) in &model.overrides {
         lines.push(format!("Set:        {name} = {}", wording::exact(*value)));
     }
@@ -72,10 +78,14 @@ fn about_controller(controller: &Controller) -> Vec<String> {
         "; THE BOX THAT WAS ASKED FOR WAS NOT REACHED"
     };
     let map = controller.transform.describe();
+    let law = match controller.law.tracking {
+        Some(_) => "u is a function of x and the live values, clipped; it is",
+        None => "u = u0 - c T(x), clipped; T is",
+    };
     vec![
         format!("Box:        {region}"),
         format!("Residual:   {residual} (tolerance {tolerance}){shortfall}"),
-        format!("Law:        u = u0 - c T(x), clipped; T is {map}"),
+        format!("Law:        {law} {map}"),
     ]
 }
 

@@ -11,6 +11,7 @@ use crate::error::Result;
 pub const JACOBIAN: &str = "jacobian";
 
 /// All that a back end is given.
+#[derive(Clone)]
 pub struct Interface {
     /// An identifier in every language.
     pub name: String,

@@ -1,4 +1,4 @@
-//! Standalone kernels: a controller or a model as C, Rust, Python or an object file. It writes no file itself.
+//! Standalone kernels: a controller or a model as C, Rust, Python, an object file or an FMU. It returns their contents.
 //!
 //! What is exported is a [`Diagram`]. Each [`Backend`] turns any diagram into files, and knows nothing of control.
 //! The source back ends fill the templates in `templates/export`.
@@ -8,6 +8,7 @@ mod banner;
 mod c;
 mod dialect;
 mod error;
+mod fmu;
 mod formulas;
 mod freestanding;
 mod interface;
@@ -42,6 +43,8 @@ pub enum Language {
     Python,
     /// Machine code: NAME.o and NAME.h
     Object,
+    /// FMI 2.0 co-simulation, for Simulink and Modelica: NAME.fmu
+    Fmu,
 }
 
 /// The name of a file, and its contents.
@@ -85,12 +88,20 @@ impl<'a> Export<'a> {
     }
 
     /// `target` is the machine that an object file is for, if not this one.
-    pub fn files(&self, language: Language, target: Option<&str>) -> Result<Vec<File>> {
+    pub fn files(
+        &self,
+        language: Language,
+        target: Option<&str>,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<File>> {
         let backend: &dyn Backend = match language {
             Language::C => &c::C,
             Language::Rust => &rust::Rust,
             Language::Python => &python::Python,
             Language::Object => &object::Object::new(target)?,
+            Language::Fmu => {
+                return Ok(vec![fmu::package(self.subject, &self.interface, warnings)?]);
+            }
         };
         backend.files(&self.interface)
     }

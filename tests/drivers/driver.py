@@ -8,12 +8,15 @@ import numpy as np
 sys.path.insert(0, ".")
 k = importlib.import_module("k")
 points = np.loadtxt(sys.stdin, ndmin=2)
-x, u = points[:, : k.STATES], points[:, k.STATES :]
+x, rest = points[:, : k.STATES], points[:, k.STATES :]
 if hasattr(k, "control"):
-    inputs, flags = k.control(x)
     assert k.control(x[0])[0].shape == (k.INPUTS,)
-    results = np.column_stack([inputs, k.transform(x), flags])
+    inputs, flags = k.control_at(x, rest) if rest.size else k.control(x)
+    results = np.column_stack([inputs, k.transform_at(x, rest) if rest.size else k.transform(x), flags])
 else:
+    u, live = rest[:, : k.INPUTS], rest[:, k.INPUTS :]
     assert k.jacobian(x[0], u[0]).shape == (k.STATES, k.STATES + k.INPUTS)
-    results = np.column_stack([k.step(x, u), k.jacobian(x, u).reshape(len(x), -1)])
+    step = k.step_at(x, u, live) if live.size else k.step(x, u)
+    jacobian = k.jacobian_at(x, u, live) if live.size else k.jacobian(x, u)
+    results = np.column_stack([step, jacobian.reshape(len(x), -1)])
 np.savetxt(sys.stdout, results, delimiter=",", header="results")

@@ -7,6 +7,8 @@
 
 mod controllers;
 mod firmware;
+mod fmu;
+mod live_values;
 mod models;
 
 use crate::{Desk, ROOT, Ran, lines_of};
