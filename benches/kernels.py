@@ -32,12 +32,17 @@ def build(builder: Builder, plant: Plant, points: peers.Array, expected: peers.A
     return kernel, 1e3 * compile_time
 
 
-def race_plant(name: str) -> dict[str, tuple[float, float]]:
-    """For each contestant, its nanoseconds a point and its milliseconds to compile."""
-    plant, random = Plant(model(name)), np.random.default_rng(0)
+def typical_points(plant: Plant) -> peers.Array:
+    """States in the box, with inputs within their limits."""
     limits = np.where(np.isfinite(plant.limits), plant.limits, plant.u0[:, None] + [-0.1, 0.1])
     low, high = np.vstack([plant.box, limits]).T
-    points = random.uniform(low, high, (POINTS, plant.n + plant.m))
+    return np.random.default_rng(0).uniform(low, high, (POINTS, plant.n + plant.m))
+
+
+def race_plant(name: str) -> dict[str, tuple[float, float]]:
+    """For each contestant, its nanoseconds a point and its milliseconds to compile."""
+    plant = Plant(model(name))
+    points = typical_points(plant)
     table = "\n".join([",".join(plant.states + plant.inputs), *(",".join(map(repr, x)) for x in points.tolist())])
     answer = plantc("eval", model(name), "--jacobian", "--points", "-", given=table)
     expected = np.loadtxt(io.StringIO(answer), delimiter=",", skiprows=1)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import firmware
+import from_python
 import kernels
 import series
 import set_points
@@ -16,8 +17,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     # The peers read no `track` lines, so those plants have a part of their own.
     plants = sorted(path.stem for path in ROOT.glob("models/*.plant") if not path.stem.endswith("_track"))
-    names = "kernels, exported, series, seeds, training, threads, growth, set-points"
-    parser.add_argument("parts", nargs="*", help=f"{names}; or all")
+    parser.add_argument("parts", nargs="*", help="the tables to print; by default, all")
     parser.add_argument("--plants", nargs="+", default=plants)
     parser.add_argument("--baseline-limit", type=float, default=300, help="the baseline's time limit, in seconds")
     parser.add_argument("--keep", type=Path, help="a folder in which `exported` keeps its controllers, to use again")
@@ -25,6 +25,7 @@ def main() -> None:
     parts: dict[str, Callable[[], None]] = {
         "kernels": lambda: kernels.race(options.plants),
         "exported": lambda: firmware.race(options.plants, options.keep),
+        "python": lambda: from_python.race(options.plants),
         "series": series.race,
         "seeds": training.seeds,
         "training": lambda: training.race(options.plants, options.baseline_limit),
@@ -33,7 +34,7 @@ def main() -> None:
         "set-points": set_points.race,
     }
     if unknown := set(options.parts) - set(parts):
-        parser.error(f"there is no part {', '.join(unknown)}")
+        parser.error(f"there is no part {', '.join(unknown)}; the parts are {', '.join(parts)}")
     for name in options.parts or parts:
         parts[name]()
 

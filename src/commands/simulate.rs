@@ -12,7 +12,6 @@ use crate::lang::Model;
 use crate::points::{parse_assignments, write_row};
 use crate::report::{Chart, picture};
 use crate::simulation::{Rig, Run, Schedule, SimulateOptions};
-use crate::{files, limits};
 
 #[derive(clap::Args)]
 pub struct SimulateFlags {
@@ -43,7 +42,7 @@ impl SimulateFlags {
         Ok(SimulateOptions {
             from: self.from.as_deref().map(parse_assignments).transpose()?,
             set_points: parse_assignments(&self.set_points.join(";"))?,
-            schedule: self.schedule.as_deref().map(read_schedule).transpose()?,
+            schedule: self.schedule.as_deref().map(Schedule::load).transpose()?,
             steps: self.steps.map(|steps| steps as usize),
             linear: self.linear,
             plot: self.plot.is_some(),
@@ -53,12 +52,6 @@ impl SimulateFlags {
     }
 }
 
-fn read_schedule(path: &Path) -> Result<Schedule> {
-    let text = files::read_text(path, limits::SCHEDULE_BYTES)?;
-    Ok(Schedule::from_csv(&path.to_string_lossy(), text))
-}
-
-/// Unlike [`api::simulate`] it holds no samples, so a run may be of any length.
 pub fn simulate(
     console: &mut Console,
     controller: &Controller,

@@ -55,6 +55,9 @@ struct Code {
 unsafe impl Send for Code {}
 // SAFETY: as for `Send`; a shared reference gives access to `entry` alone.
 unsafe impl Sync for Code {}
+// For the same reason, a panic cannot leave it half changed.
+impl std::panic::UnwindSafe for Code {}
+impl std::panic::RefUnwindSafe for Code {}
 
 impl Code {
     /// `None` if the system denies executable memory.

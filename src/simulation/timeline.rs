@@ -1,11 +1,13 @@
 //! The set points and the params of a run, and the steps at which they change.
 
+use std::path::Path;
+
 use super::Rig;
 use super::error::SimulationError;
 use crate::error::Result;
 use crate::lang::{LiveKind, Model};
 use crate::points::{Assignment, Column, Table};
-use crate::wording;
+use crate::{files, limits, wording};
 
 /// A time that is less than this fraction of a period after a sample counts as that sample's.
 const ROUNDING: f64 = 1e-6;
@@ -24,6 +26,13 @@ pub struct Schedule {
 }
 
 impl Schedule {
+    /// Reads a CSV file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let text = files::read_text(path, limits::SCHEDULE_BYTES)?;
+        Ok(Self::from_csv(&path.to_string_lossy(), text))
+    }
+
     /// `name` serves in messages. The text is read when the run starts, since its columns depend on the model.
     pub fn from_csv(name: &str, csv: impl Into<Vec<u8>>) -> Self {
         Self {
