@@ -9,6 +9,7 @@
 //! | See its equilibrium and design | [`check`] | [`Check`] |
 //! | Find the controller | [`solve()`] | [`Solution`] |
 //! | Evaluate many points | [`Evaluator`] | [`Evaluation`] |
+//! | Step a controller with memory | [`Controller::compensator`] | [`Compensator`] |
 //! | Run the loop once | [`simulate`] | [`Simulation`] |
 //! | Run it from many starts | [`verify`] | [`Verification`] |
 //! | Write it up | [`report()`] | [`Report`] |
@@ -75,6 +76,7 @@ mod api;
 mod cli;
 #[cfg(feature = "cli")]
 mod commands;
+mod compensator;
 mod controller;
 mod design;
 mod diagram;
@@ -104,6 +106,7 @@ pub use api::{
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::{main as run_command_line, run as run_with_arguments};
+pub use compensator::{Compensator, LoopCheck, Memory, Update};
 pub use controller::{Controller, Round};
 pub use design::Assumptions;
 pub use error::{Error, ErrorKind, Label, Problem};
@@ -112,7 +115,7 @@ pub use lang::Model;
 pub use plant::StepFunction;
 pub use points::{Evaluation, Evaluator};
 pub use simulation::{
-    PlantOptions, Sample, Schedule, SimulateOptions, Simulation, Trial, Verification,
+    PlantOptions, Sample, Schedule, SimulateOptions, Simulation, Trial, Variation, Verification,
     VerifyOptions, verify,
 };
 pub use solve::{Method, Optimizer, Recipe, Solution, SolveOptions, solve};

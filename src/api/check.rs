@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use serde::Serialize;
 
+use crate::compensator::{Analysis, LoopCheck};
 use crate::design::{self, Assumptions, C64, rows};
 use crate::error::{Error, Result};
 use crate::lang::Model;
@@ -72,6 +73,9 @@ pub struct Check {
     pub assumptions: Assumptions,
     /// The nearest resonance, if there can be one.
     pub resonance: Option<NearestResonance>,
+    /// The filter, the integral action and the delays, if the model has any. In JSON, its keys stand among the others.
+    #[serde(flatten)]
+    pub real_loop: Option<LoopCheck>,
     /// What the user should know about the plant or the design.
     pub warnings: Vec<String>,
     #[serde(skip)]
@@ -116,6 +120,9 @@ pub fn check(model: &Model, options: &CheckOptions) -> Result<Check> {
     warnings.extend_from_slice(&design.warnings);
     warnings.extend_from_slice(&design.remarks);
 
+    let analysis = Analysis::of(model, &point, &design)?;
+    warnings.extend(analysis.iter().flat_map(|it| it.warnings.clone()));
+
     let nearest = design.resonance.nearest.as_ref();
     let resonance = nearest.map(|nearest| NearestResonance {
         gap: nearest.gap,
@@ -146,6 +153,7 @@ pub fn check(model: &Model, options: &CheckOptions) -> Result<Check> {
         closed_loop: design.closed_loop.iter().map(parts).collect(),
         assumptions: design.assumptions,
         resonance,
+        real_loop: analysis.map(|it| it.check),
         warnings,
     })
 }
@@ -211,6 +219,11 @@ impl Display for Check {
             self.write_modes(out, "Zeros", &self.zeros)?;
         } else if has_set_points {
             writeln!(out, "\nZeros\n  none")?;
+        }
+
+        if let Some(real_loop) = &self.real_loop {
+            let rows = real_loop.rows(&self.inputs, self.sample);
+            write!(out, "\nThe loop\n{}", wording::columns(&rows))?;
         }
 
         let mut assumptions = Vec::new();

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 
 use serde::Serialize;
 
+use crate::compensator::Analysis;
 use crate::controller::Controller;
 use crate::error::Result;
 use crate::plant::Plant;
@@ -73,9 +74,21 @@ pub fn report(controller: &Controller, options: &ReportOptions) -> Result<Report
     } else {
         &rig.plant
     };
-    let design = design_at(plant, &plant.operating_point()?)?;
+    let point = plant.operating_point()?;
+    let mut design = design_at(plant, &point)?;
+    let analysis = Analysis::of(model, &point, &design)?;
+    design
+        .warnings
+        .extend(analysis.iter().flat_map(|it| it.warnings.clone()));
+    let real_loop = analysis.map(|it| it.check);
     let verification = rig.verify(false)?;
-    let html = page(&figures(&rig), &design, &verification, note.as_deref())?;
+    let html = page(
+        &figures(&rig),
+        &design,
+        real_loop.as_ref(),
+        &verification,
+        note.as_deref(),
+    )?;
     rig.health()?;
     Ok(Report {
         html,

@@ -21,7 +21,10 @@ impl Verification {
             &self.controller.worst_live,
         ]
         .concat();
-        let worst = wording::point(&names, &worst);
+        let mut worst = wording::point(&names, &worst);
+        for (name, value) in &self.controller.worst_params {
+            worst += &format!(", {name} = {}", wording::short(*value));
+        }
         let reason = if self.passed {
             "the slowest to settle"
         } else {
@@ -32,6 +35,9 @@ impl Verification {
             "  starts from: {}\n",
             wording::ranges(&names, &[&self.region[..], &self.live_region].concat())
         );
+        for condition in &self.conditions {
+            text += &format!("  {condition}\n");
+        }
         text + self.note + "\n"
     }
 }

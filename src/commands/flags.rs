@@ -6,7 +6,7 @@ use super::error::CommandError;
 use crate::error::Result;
 use crate::lang::Model;
 use crate::points::{Assignment, Subject, parse_assignment};
-use crate::simulation::PlantOptions;
+use crate::simulation::{PlantOptions, Variation};
 
 #[derive(clap::Args, Default)]
 pub struct Overrides {
@@ -52,6 +52,15 @@ pub struct PlantFlags {
     pub simulator: Option<String>,
     #[command(flatten)]
     overrides: Overrides,
+    /// Draws a param of the plant anew for each run, unknown to the controller: m=10%, or load=0.5; may be repeated
+    #[arg(long, value_name = "NAME=SPREAD", value_delimiter = ',')]
+    vary: Vec<Variation>,
+    /// The seed of the sensors' noise and of --vary
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Makes the sensors exact
+    #[arg(long)]
+    no_noise: bool,
 }
 
 impl PlantFlags {
@@ -59,6 +68,9 @@ impl PlantFlags {
         PlantOptions {
             simulator: self.simulator.clone(),
             params: self.overrides.params.clone(),
+            vary: self.vary.clone(),
+            seed: self.seed,
+            no_noise: self.no_noise,
             ..PlantOptions::default()
         }
     }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use super::flags::PlantFlags;
 use super::{Console, Outcome};
 use crate::api::{self, Target};
+use crate::compensator::sensors;
 use crate::controller::Controller;
 use crate::error::{Error, Result};
 use crate::lang::Model;
@@ -82,6 +83,7 @@ fn write_run(out: &mut dyn Write, model: &Model, run: &mut Run) -> io::Result<()
         row.extend(model.sample.map(|_| sample.t));
         row.extend([sample.x, sample.u, sample.z, sample.live].concat());
         row.extend(other_outputs.iter().map(|&track| sample.y[track]));
+        row.extend([sample.measured, sample.estimate].concat());
         write_row(&mut out, row)?;
     }
     out.flush()
@@ -113,5 +115,18 @@ fn header(model: &Model) -> Vec<String> {
             .into_iter()
             .map(|it| model.tracked()[it].clone()),
     );
+    if model.has_filter() {
+        header.extend(
+            sensors(model)
+                .iter()
+                .map(|it| format!("{}.measured", it.name)),
+        );
+        header.extend(
+            model
+                .estimated_names()
+                .iter()
+                .map(|name| format!("{name}.estimate")),
+        );
+    }
     header
 }

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::error::ControllerError;
 use super::rows::{Rows, matrix, scale_columns};
 use super::starts::{Region, half_widths};
-use super::{Readout, Tracking, Transform};
+use super::{Readout, Tracking, Transform, Tuning};
 use crate::design::{C64, Design, eigenvalues, rows, spectral_radius};
 use crate::error::Result;
 use crate::lang::Model;
@@ -35,6 +35,8 @@ pub struct Law {
     pub readout: Readout,
     /// `None` in the paper's form.
     pub tracking: Option<Tracking>,
+    /// Of the loop around the law, if the controller has memory.
+    pub tuning: Option<Tuning>,
 }
 
 /// What a law in the paper's form is made from. The shapes must agree.
@@ -72,6 +74,7 @@ impl Law {
             to_scaled,
             from_scaled,
             tracking: None,
+            tuning: None,
         })
     }
 

@@ -19,21 +19,23 @@ mod starts;
 mod tests;
 mod tracking;
 mod transform;
+mod tuning;
 
 pub use activation::Activation;
 pub use closed_loop::{ClosedLoop, Run};
 use error::ControllerError;
 pub use feedback::Feedback;
-pub use graph::OUTSIDE;
+pub use graph::{CLIPPED, Guarded, NOT_FINITE, OUTSIDE};
 pub use law::Law;
 pub use readout::Readout;
 pub use record::{Record, Round};
 pub use residual::{Effort, Measurement, Peak};
-pub use rows::{Rows, matrix};
+pub use rows::{Rows, matrix, scale_columns};
 pub use sparse::{Entry, Sparsity, sum_of_products};
 pub use starts::{Region, grid, half_widths, scatter, shrink};
 pub use tracking::Tracking;
 pub use transform::{Layer, Transform, Workspace};
+pub use tuning::{FilterTuning, IntegralTuning, Tuning};
 
 use crate::error::Result;
 use crate::kernel::{Lanes, Points};

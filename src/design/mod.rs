@@ -9,6 +9,7 @@ mod linalg;
 mod lqr;
 mod matrices;
 mod notation;
+mod observer;
 mod placement;
 mod poles;
 mod resonance;
@@ -22,6 +23,7 @@ pub use linalg::{C64, complex_schur, eigenvalues, rows, spectral_radius, to_comp
 use nalgebra::DMatrix;
 use notation::Notation;
 pub use notation::{describe_mode, rate};
+pub use observer::SensedPlant;
 use resonance::Adviser;
 pub use resonance::{Advice, Resonance, Survey};
 use set_points::Foresight;

@@ -41,6 +41,7 @@ mod block;
 mod builder;
 mod flatten;
 mod horner;
+mod numbers;
 mod polynomial;
 mod precision;
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The comment at the head of every exported file. Its lines are safe inside any comment or string.
 
+use crate::compensator::{Structure, sensors};
 use crate::controller::Controller;
 use crate::diagram::Diagram;
 use crate::lang::Model;
@@ -35,6 +36,13 @@ pub fn lines(subject: &Subject, diagram: &Diagram) -> Vec<String> {
         Subject::Controller(controller) => {
             lines.extend(about_controller(controller));
             lines.push(format!("Operations: {} a call", operations("control")));
+            if controller.has_memory() {
+                lines.push(format!(
+                    "Loop:       call reset once, and update each sample ({} operations)",
+                    operations("update")
+                ));
+                lines.extend(about_loop(&controller.model));
+            }
         }
     }
     lines.iter().map(|line| harmless(line)).collect()
@@ -87,6 +95,28 @@ fn about_controller(controller: &Controller) -> Vec<String> {
         format!("Residual:   {residual} (tolerance {tolerance}){shortfall}"),
         format!("Law:        {law} {map}"),
     ]
+}
+
+/// What the arguments of `update` hold.
+fn about_loop(model: &Model) -> Vec<String> {
+    let measured = sensors(model).into_iter().map(|sensor| sensor.name);
+    let mut lines = vec![format!("Measured y: {}", wording::join(measured))];
+    let structure = Structure::of(model);
+    if !structure.estimated_params.is_empty() {
+        let estimated = structure.pick_estimated(&[], model.live_values());
+        lines.push(format!(
+            "Estimated:  {}; update takes only the other live values",
+            wording::join(estimated)
+        ));
+    }
+    if model.has_delay() {
+        let delays = model.delays.iter().map(usize::to_string);
+        lines.push(format!(
+            "Delays:     {} (samples from sending each input until it acts)",
+            wording::join(delays)
+        ));
+    }
+    lines
 }
 
 fn harmless(line: &str) -> String {

@@ -25,6 +25,7 @@ use error::ExportError;
 use interface::Interface;
 use recorder::Library;
 
+use crate::compensator;
 use crate::diagram::{Block, Contents, Diagram, Precision, Routine};
 use crate::error::Result;
 use crate::kernel::Tape;
@@ -72,7 +73,10 @@ impl<'a> Export<'a> {
         let (diagram, library) = match subject {
             Subject::Controller(controller) => {
                 check_limits(subject, &controller.law.limits, precision)?;
-                (controller.diagram(precision), Library::Freestanding)
+                (
+                    compensator::diagram(controller, precision)?,
+                    Library::Freestanding,
+                )
             }
             Subject::Model(model) => (model::diagram(model)?, Library::Libm),
         };

@@ -143,6 +143,32 @@ impl Model {
         &self.tracked
     }
 
+    pub(crate) fn param_value(&self, name: &str) -> Option<f64> {
+        self.param_names().iter().find(|it| *it == name)?;
+        self.scope
+            .clone()
+            .constant(&syntax::parse_expression(name).ok()?)
+            .ok()
+    }
+
+    pub(crate) fn with_free_params(&self, names: &[String]) -> Result<Self> {
+        let mut text = self.text.clone();
+        for name in names {
+            let lines = text
+                .lines()
+                .filter(|it| !it.trim().starts_with(&format!("param {name} ")));
+            text = lines.collect::<Vec<_>>().join("\n")
+                + &format!("\nparam {name} = 0 in [-1e9, 1e9]\n");
+        }
+        let overrides = self
+            .overrides
+            .iter()
+            .filter(|it| !names.contains(&it.0))
+            .cloned()
+            .collect();
+        Self::draft(&self.file, &text, &syntax::parse(&text)?, overrides)
+    }
+
     /// The names that `--set` takes.
     pub(crate) fn param_names(&self) -> Vec<String> {
         let statements = syntax::parse(&self.text).unwrap_or_default();

@@ -87,7 +87,13 @@ impl Sampled {
         self.jacobian_tape_by(first..self.variables)
     }
 
-    /// The same, by any run of the variables of a point.
+    /// Adds to the graph the Jacobian of the next state by these variables, row by row.
+    pub fn differentiate(&mut self, variables: &[usize]) -> Result<Vec<Expr>> {
+        self.graph
+            .jacobian_assuming_finite(&self.next, variables, &self.stage_states)
+    }
+
+    /// Like [`jacobian_tape`](Self::jacobian_tape), by any run of the variables of a point.
     pub fn jacobian_tape_by(&self, variables: Range<usize>) -> Result<Tape> {
         let mut graph = self.graph.clone();
         let columns: Vec<usize> = variables.collect();

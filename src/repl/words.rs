@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::command_error::CommandError;
 
 /// The flags of commands with a point that take no value.
-const SWITCHES: [&str; 3] = ["--linear", "--jacobian", "--model"];
+const SWITCHES: [&str; 4] = ["--linear", "--no-noise", "--jacobian", "--model"];
 const PLOT_KINDS: [&str; 3] = ["time", "phase", "steps"];
 
 /// A file's name, with or without quotes, and with `~` for the home folder.

@@ -41,6 +41,17 @@ pub fn verification_rows(verification: &Verification, model: &Model) -> Vec<[Str
         let peak = |trial: &Trial| short(trial.peak_input[index]);
         rows.push(row(&format!("peak |{name}|"), &peak));
     }
+    if !verification.controller.scatter.is_empty() || !verification.linear.scatter.is_empty() {
+        for (index, name) in model.states().iter().enumerate() {
+            let scatter = |trial: &Trial| {
+                trial
+                    .scatter
+                    .get(index)
+                    .map_or("none rests".into(), |&it| wording::magnitude(it))
+            };
+            rows.push(row(&format!("scatter of {name} (rms)"), &scatter));
+        }
+    }
     rows
 }
 

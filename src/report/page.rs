@@ -6,6 +6,7 @@ use super::Figures;
 use super::document::{Section, render};
 use super::figures::SETTLED;
 use super::verdict::verdict;
+use crate::compensator::LoopCheck;
 use crate::controller::Controller;
 use crate::design::{Design, describe_mode};
 use crate::error::Result;
@@ -19,6 +20,7 @@ const FEWEST_STEPS: usize = 10;
 pub fn page(
     figures: &Figures,
     design: &Design,
+    real_loop: Option<&LoopCheck>,
     verification: &Verification,
     note: Option<&str>,
 ) -> Result<String> {
@@ -29,6 +31,7 @@ pub fn page(
         step_responses(figures)?,
         time_responses(figures, verification)?,
         design_tables(controller, design),
+        loop_table(controller, real_loop),
         pole_map(figures, design)?,
         control_law,
         residual_map,
@@ -60,13 +63,17 @@ fn time_responses(figures: &Figures, verification: &Verification) -> Result<Sect
     let controller = figures.controller;
     let start = &verification.controller.worst_start;
     let live = &verification.controller.worst_live;
-    let steps = controller.law.horizon(SETTLED)?.max(FEWEST_STEPS);
+    let steps = controller.loop_horizon(SETTLED)?.max(FEWEST_STEPS);
     let mut section = Section::new("Time responses");
     section.text(format!(
         "From the worst start that was tried, {}, beside the linear controller with the same poles.",
         wording::point_in(&[controller.model.states(), controller.model.live_values()].concat(), &[&start[..], live].concat(), &[controller.region(), controller.live_region()].concat())
     ));
-    section.charts(figures.time_plot(&Scenario::steady(start, live, steps), false))?;
+    let scenario = Scenario {
+        varied: verification.controller.worst_params.clone(),
+        ..Scenario::steady(start, live, steps)
+    };
+    section.charts(figures.time_plot(&scenario, false))?;
     Ok(section)
 }
 
@@ -155,6 +162,21 @@ fn live_table(controller: &Controller) -> Vec<Vec<String>> {
         ]);
     }
     rows
+}
+
+fn loop_table(controller: &Controller, real_loop: Option<&LoopCheck>) -> Section {
+    let mut section = Section::new("The loop around the law");
+    let Some(real_loop) = real_loop else {
+        return section;
+    };
+    let model = &controller.model;
+    let mut rows = vec![["Part", "At the nominal equilibrium"].map(String::from)];
+    rows.extend(real_loop.rows(model.inputs(), model.sample.map(|it| it.period)));
+    section.table(rows);
+    section.text(
+        "The maps and the portraits below show the law alone, given the whole state at once.",
+    );
+    section
 }
 
 fn pole_map(figures: &Figures, design: &Design) -> Result<Section> {

@@ -39,6 +39,9 @@ pub fn verdict(
         section.verdict(note, false);
     }
     section.table(verification_rows(verification, &controller.model));
+    for condition in &verification.conditions {
+        section.text(format!("In these runs, {condition}."));
+    }
     section.table(summary(controller));
     section
 }

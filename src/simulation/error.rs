@@ -98,6 +98,37 @@ pub enum SimulationError {
         help("ask for fewer steps; or use `plantc simulate`, which streams any number")
     )]
     TooLong { steps: usize },
+
+    #[error("`{text}` is not like `m=10%`, or `load=0.5` in the param's units")]
+    #[diagnostic(code(vary::unreadable))]
+    BadVariation { text: String },
+
+    #[error("the spread of `{name}` must be finite, and not negative")]
+    #[diagnostic(code(vary::bad_spread))]
+    BadSpread { name: String },
+
+    #[error("`{name}` is 0, so no percentage of it varies")]
+    #[diagnostic(
+        code(vary::fraction_of_zero),
+        help("give the spread in its own units, as in `{name}=0.1`")
+    )]
+    FractionOfZero { name: String },
+
+    #[error("`{name}` is varied twice")]
+    #[diagnostic(code(vary::twice))]
+    VariedTwice { name: String },
+
+    #[error("the plant has no param `{name}` to vary")]
+    #[diagnostic(code(vary::unknown_param))]
+    UnknownVaried {
+        name: String,
+        #[help]
+        help: String,
+    },
+
+    #[error("a simulator's params cannot be varied from here")]
+    #[diagnostic(code(vary::simulator), help("leave out `--vary`, or `--simulator`"))]
+    VariedSimulator,
 }
 
 impl Fault for SimulationError {

@@ -139,3 +139,8 @@ impl Policy for ScheduledPolicy<'_> {
         }
     }
 }
+
+/// One point of a block.
+pub fn lane_of(block: &[Lanes], lane: usize) -> Vec<f64> {
+    block.iter().map(|lanes| lanes.0[lane]).collect()
+}

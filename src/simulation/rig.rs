@@ -4,13 +4,18 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::error::SimulationError;
-use super::loops::Loops;
+use super::hardware::Hardware;
+use super::loops::{Apparatus, Loops};
 use super::policy::{Clamped, Contender, Limits, MapPolicy, Policy, ScheduledPolicy};
 use super::scheduled::{GainSchedule, LocalDesign};
-use crate::controller::{Controller, Region, Transform};
+use super::variation::{DrawnParams, Variation, VariedParam};
+use super::whole_loop::{Kernels, Scheduler, WholeLoop};
+use crate::controller::{Controller, Law, Region, Transform};
 use crate::error::{Error, Result};
 use crate::kernel::{Lanes, Vectors};
+use crate::lang::Model;
 use crate::plant::{Dynamics, Plant, StepFunction, StepSource};
+use crate::points::Assignment;
 
 /// The plant that a controller is tried on. By default it is the controller's own model.
 #[derive(Debug, Clone, Default)]
@@ -21,8 +26,22 @@ pub struct PlantOptions {
     /// A function that takes the plant's steps. With it, `simulator` is not used.
     pub step_function: Option<StepFunction>,
     /// Params that have another value in the plant than the controller was made for. One that has a range is
-    /// measured, so the controller is given it too.
+    /// given to the controller too, unless it estimates that param.
     pub params: Vec<(String, f64)>,
+    /// Params that are drawn anew for each run, unknown to the controller.
+    pub vary: Vec<Variation>,
+    /// Of those draws, and of the sensors' noise.
+    pub seed: u64,
+    /// Makes the sensors exact. The filter stays tuned for their noise.
+    pub no_noise: bool,
+}
+
+/// What is left to chance in a block of loops. Blocks with the same number have the same params and noise.
+#[derive(Clone, Copy)]
+pub(super) enum Chance {
+    Nothing,
+    Params { block: usize },
+    ParamsAndNoise { block: usize },
 }
 
 impl PlantOptions {
@@ -43,6 +62,13 @@ pub struct Rig<'a> {
     /// The linear controller: its map, and with live values its schedule, which takes the map's place.
     linear: Transform,
     schedule: Option<GainSchedule>,
+    /// The loops around both, if the controller has memory.
+    kernels: Option<Kernels>,
+    apparatus: Apparatus,
+    pub varied: Vec<VariedParam>,
+    seed: u64,
+    /// Whether the runs have noise.
+    pub is_noisy: bool,
     pub stop: Arc<AtomicBool>,
 }
 
@@ -98,9 +124,30 @@ impl<'a> Rig<'a> {
                 &controller.law,
             )?)
         };
+        if simulator.is_some() && !options.vary.is_empty() {
+            return Err(SimulationError::VariedSimulator.into());
+        }
+        let varied = VariedParam::all(&options.vary, &plant.model, &live)?;
+        pinned.extend(varied.iter().filter_map(|param| param.live));
+        let dynamics = plant.dynamics(Vectors::widest())?;
+        let apparatus = if varied.is_empty() {
+            Apparatus {
+                dynamics: dynamics.clone(),
+                hardware: Arc::new(Hardware::new(&plant.model, &controller.law)?),
+            }
+        } else {
+            apparatus_of(&plant.model, &varied, &controller.law, stop)?
+        };
+        let has_noise = apparatus.hardware.noise.iter().any(|&noise| noise > 0.0);
+        let kernels = controller.has_memory().then(|| Kernels::new(controller));
         let mut rig = Self {
             controller,
-            dynamics: plant.dynamics(Vectors::widest())?,
+            dynamics,
+            kernels: kernels.transpose()?,
+            apparatus,
+            varied,
+            seed: options.seed,
+            is_noisy: has_noise && !options.no_noise,
             plant,
             warnings,
             live,
@@ -117,9 +164,54 @@ impl<'a> Rig<'a> {
     }
 
     /// A block of loops under a controller with no past. `starts` are the states and then the live values.
-    pub(super) fn loops(&self, contender: Contender, starts: &[Lanes]) -> Loops<'_> {
-        let policy = self.law_policy(contender, Limits::Applied);
-        Loops::new(&self.controller.law, policy, starts)
+    pub(super) fn loops(
+        &self,
+        contender: Contender,
+        limits: Limits,
+        chance: Chance,
+        starts: &[Lanes],
+    ) -> Loops<'_> {
+        let law = &self.controller.law;
+        let mut random = match chance {
+            Chance::Nothing => None,
+            Chance::Params { block } | Chance::ParamsAndNoise { block } => Some(self.random(block)),
+        };
+        let params = DrawnParams::new(&self.varied, random.as_mut());
+        let policy = self.law_policy(contender, limits);
+        let mut loops = Loops::new(law, policy, self.apparatus.clone(), params, starts);
+        if let Some(kernels) = &self.kernels {
+            let kernel = kernels.get(contender, limits);
+            let scheduler = (contender == Contender::Linear)
+                .then(|| Scheduler::new(law, self.schedule.as_ref()));
+            let mut whole =
+                WholeLoop::new(self.controller, kernel, &self.apparatus.hardware, scheduler);
+            if self.is_noisy && matches!(chance, Chance::ParamsAndNoise { .. }) {
+                whole.random = random;
+            }
+            loops.whole = Some(whole);
+        }
+        loops
+    }
+
+    /// Neighboring seeds and blocks get streams that have nothing in common.
+    fn random(&self, block: usize) -> fastrand::Rng {
+        let mixed = fastrand::Rng::with_seed(self.seed).u64(..);
+        fastrand::Rng::with_seed(mixed ^ block as u64).fork()
+    }
+
+    /// The plant with other values for some params.
+    pub(super) fn apparatus_with(&self, params: &[Assignment]) -> Result<Apparatus> {
+        let model = self.plant.model.with_params(params)?;
+        apparatus_of(&model, &self.varied, &self.controller.law, &self.stop)
+    }
+
+    /// Whether the plant may rest at another state than the model does, with its outputs still on their set points.
+    pub(super) fn has_own_equilibrium(&self) -> bool {
+        let designed = &self.controller.model;
+        let differs = self.plant.equations().is_none()
+            || self.plant.model.overrides != designed.overrides
+            || !self.varied.is_empty();
+        differs && !designed.tracks.is_empty()
     }
 
     /// The law from the state and the live values to the inputs.
@@ -185,4 +277,20 @@ impl<'a> Rig<'a> {
         let sample = self.controller.model.sample;
         sample.map_or(1.0, |sample| sample.period)
     }
+}
+
+/// A plant with equations, in which the params that vary are variables.
+fn apparatus_of(
+    model: &Model,
+    varied: &[VariedParam],
+    law: &Law,
+    stop: &Arc<AtomicBool>,
+) -> Result<Apparatus> {
+    let constants = varied.iter().filter(|param| param.live.is_none());
+    let names: Vec<String> = constants.map(|param| param.name.clone()).collect();
+    let model = model.with_free_params(&names)?;
+    Ok(Apparatus {
+        dynamics: Plant::new(&model, None, stop)?.dynamics(Vectors::widest())?,
+        hardware: Arc::new(Hardware::new(&model, law)?),
+    })
 }

@@ -6,12 +6,14 @@ use std::sync::atomic::AtomicBool;
 use serde::Serialize;
 
 use super::error::SimulationError;
-use super::loops::{Loops, lane_of};
+use super::loops::Loops;
+use super::policy::{Limits, lane_of};
+use super::rig::Chance;
 use super::timeline::{Schedule, Timeline};
 use super::{Contender, PlantOptions, Rig};
 use crate::error::{Error, Result};
-use crate::kernel::{Lanes, Points, Vectors};
-use crate::plant::{Dynamics, Plant};
+use crate::kernel::{Lanes, Points};
+
 use crate::points::values_by_name;
 use crate::{limits, wording};
 
@@ -66,7 +68,7 @@ pub struct Sample {
     pub t: f64,
     /// The states.
     pub x: Vec<f64>,
-    /// The inputs that the controller gives there.
+    /// The inputs that the controller gives there. One with a delay acts that much later.
     pub u: Vec<f64>,
     /// The coordinates in which the loop is linear.
     pub z: Vec<f64>,
@@ -76,6 +78,12 @@ pub struct Sample {
     /// The live values.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub live: Vec<f64>,
+    /// What the sensors read, if the controller has a filter.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub measured: Vec<f64>,
+    /// What the filter makes of that: the states, and then the params that it estimates.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub estimate: Vec<f64>,
 }
 
 /// Where a run starts, what happens on the way, and how long it lasts.
@@ -83,6 +91,8 @@ pub struct Sample {
 pub struct Scenario {
     pub start: Vec<f64>,
     pub timeline: Timeline,
+    /// The values of the params that vary. If it is empty, they are drawn.
+    pub varied: Vec<(String, f64)>,
     pub steps: usize,
 }
 
@@ -96,13 +106,14 @@ impl Scenario {
                 return Err(SimulationError::ScheduleTooLong.into());
             }
             None => {
-                let horizon = rig.controller.law.horizon(SETTLED_FRACTION);
+                let horizon = rig.controller.loop_horizon(SETTLED_FRACTION);
                 timeline.last_change() + horizon.unwrap_or(limits::ORBIT_STEPS).max(FEWEST_STEPS)
             }
         };
         Ok(Self {
             start: first_state(rig, options)?,
             timeline,
+            varied: Vec::new(),
             steps,
         })
     }
@@ -112,6 +123,7 @@ impl Scenario {
         Self {
             start: start.to_vec(),
             timeline: Timeline::constant(live.to_vec()),
+            varied: Vec::new(),
             steps,
         }
     }
@@ -124,8 +136,7 @@ pub struct Run<'a> {
     pub scenario: Scenario,
     /// How many stages of the timeline have begun.
     stages_begun: usize,
-    /// The plant, which a schedule may change.
-    dynamics: Arc<dyn Dynamics>,
+
     failure: Option<Error>,
     /// The samples that were yielded.
     taken: usize,
@@ -145,12 +156,15 @@ impl<'a> Run<'a> {
     pub fn of(rig: &'a Rig<'a>, contender: Contender, scenario: Scenario) -> Self {
         let start = [&scenario.start[..], &scenario.timeline.stages[0].live].concat();
         let block = Points::from_rows(start.len(), [&start]);
+        let chance = Chance::ParamsAndNoise { block: 0 };
+        let mut loops = rig.loops(contender, Limits::Applied, chance, block.block(0));
+        loops.params.fix(&scenario.varied);
         Self {
             rig,
-            loops: rig.loops(contender, block.block(0)),
+            loops,
             scenario,
             stages_begun: 0,
-            dynamics: rig.dynamics.clone(),
+
             failure: None,
             taken: 0,
             first_outside: None,
@@ -167,8 +181,7 @@ impl<'a> Run<'a> {
         self.loops.live = stage.live.iter().copied().map(Lanes::splat).collect();
         let earlier_params = begun.last().map_or(&[][..], |stage| &stage.params);
         if stage.params != earlier_params && self.rig.plant.equations().is_some() {
-            let model = self.rig.plant.model.with_params(&stage.params)?;
-            self.dynamics = Plant::new(&model, None, &self.rig.stop)?.dynamics(Vectors::widest())?;
+            self.loops.apparatus = self.rig.apparatus_with(&stage.params)?;
         }
         Ok(())
     }
@@ -226,6 +239,14 @@ impl<'a> Run<'a> {
         }
         let mut warnings = self.rig.warnings.clone();
         warnings.extend(self.scenario.timeline.warnings);
+        let (names, values): (Vec<String>, Vec<f64>) =
+            self.loops.params.of_lane(0).into_iter().unzip();
+        if !names.is_empty() {
+            warnings.push(format!(
+                "in this run the plant has {}",
+                wording::point(&names, &values)
+            ));
+        }
         if let Some(step) = self.first_outside {
             warnings.push(format!(
                 "at step {step} the state is outside the controller's envelope, where it was never checked"
@@ -249,7 +270,7 @@ impl Iterator for Run<'_> {
             return None;
         }
         if self.taken > 0 {
-            self.loops.step(&*self.dynamics);
+            self.loops.step();
         }
         if let Err(error) = self.follow_timeline() {
             self.failure = Some(error);
@@ -257,12 +278,16 @@ impl Iterator for Run<'_> {
         }
         self.loops.control();
         let live = lane_of(&self.loops.live, 0);
+        let has_filter = self.rig.controller.model.has_filter();
+        let filter = self.loops.whole.as_ref().filter(|_| has_filter);
         let sample = Sample {
             t: wording::round(self.rig.period() * self.taken as f64, TIME_DIGITS),
             x: lane_of(&self.loops.x, 0),
             u: lane_of(&self.loops.u, 0),
             z: lane_of(&self.loops.z, 0),
             y: self.outputs(&live),
+            measured: filter.map_or(Vec::new(), |it| lane_of(&it.y, 0)),
+            estimate: filter.map_or(Vec::new(), |it| lane_of(it.estimate(), 0)),
             live,
         };
         let mut values = sample.x.iter().chain(&sample.u).chain(&sample.z);

@@ -5,9 +5,10 @@
 use nalgebra::DVector;
 use rayon::prelude::*;
 
-use super::loops::{Loops, lane_of};
-use super::policy::Limits;
+use super::policy::{Limits, lane_of};
+use super::rig::Chance;
 use super::{Contender, Rig};
+use crate::compensator::{Rest, Structure};
 use crate::controller::{Region, Rows, Tracking, grid, half_widths, matrix, scatter};
 use crate::kernel::{LANES, Lanes, Points};
 use crate::limits;
@@ -102,7 +103,7 @@ impl Rig<'_> {
         steps
     }
 
-    /// The response to each step, with the whole state measured exactly.
+    /// The response to each step, without noise. With a delay, the designed response begins that much later.
     pub fn step_responses(&self, contender: Contender, steps: &[Step]) -> Vec<StepResponse> {
         let Some(tracking) = &self.controller.law.tracking else {
             return Vec::new();
@@ -123,8 +124,12 @@ impl Rig<'_> {
             .iter()
             .map(|it| [self.rest_state(&it.from), it.to.clone()].concat());
         let starts = Points::from_rows(law.states() + law.live().len(), starts);
-        let policy = self.law_policy(contender, Limits::Ignored);
-        let mut loops = Loops::new(law, policy, starts.block(0));
+        let mut loops = self.loops(contender, Limits::Ignored, Chance::Nothing, starts.block(0));
+        if let Some(whole) = &mut loops.whole {
+            let rests: Vec<Rest> = steps.iter().map(|step| self.rest_at(&step.from)).collect();
+            whole.start_at(&rests);
+        }
+        let delay = Structure::of(&self.controller.model).delay;
         let scales = self.output_scales(tracking);
         let distance = |a: &[f64], b: &[f64]| {
             let gaps = a.iter().zip(b).zip(&scales);
@@ -146,7 +151,7 @@ impl Rig<'_> {
         let sizes: Vec<f64> = sizes.collect();
         let mut responses: Vec<StepResponse> = steps.iter().map(StepResponse::new).collect();
 
-        let horizon = law.horizon(SETTLED).unwrap_or(limits::ORBIT_STEPS);
+        let horizon = delay + law.horizon(SETTLED).unwrap_or(limits::ORBIT_STEPS);
         let stride = horizon.div_ceil(KEPT_SAMPLES);
         let mut errors = vec![Lanes::ZERO; law.inputs()];
         for sample in (0..=horizon).take_while(|_| !self.is_stopped()) {
@@ -170,15 +175,29 @@ impl Rig<'_> {
                 if sample % stride == 0 {
                     response.samples.push(here);
                 }
-                designed_z[lane] = &a * &designed_z[lane];
+                if sample >= delay {
+                    designed_z[lane] = &a * &designed_z[lane];
+                }
             }
-            loops.step(&*self.dynamics);
+            loops.step();
         }
         responses
     }
 
+    fn rest_at(&self, live: &[f64]) -> Rest {
+        let u = match self.linear_at(live) {
+            Some(design) => design.trim.u.clone(),
+            None => self.controller.law.u0.clone(),
+        };
+        Rest {
+            x: self.rest_state(live),
+            u,
+            live: live.to_vec(),
+        }
+    }
+
     /// Half the range of each set point; or where it has none, half of what its output spans over the box.
-    fn output_scales(&self, tracking: &Tracking) -> Vec<f64> {
+    pub(super) fn output_scales(&self, tracking: &Tracking) -> Vec<f64> {
         let law = &self.controller.law;
         let live_scales = half_widths(law.live_ranges());
         let over_box = |row: &[f64]| {

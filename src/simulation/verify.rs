@@ -6,13 +6,17 @@ use std::sync::atomic::AtomicBool;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::loops::{Loops, lane_of};
+use super::loops::Loops;
+use super::noise::{MOST_SCATTER, scatter_around};
+use super::policy::{Limits, lane_of};
+use super::rig::Chance;
 use super::steps::{Step, step_error};
+use super::stillness::Stillness;
 use super::{Contender, PlantOptions, Rig};
 use crate::controller::{Controller, Law, Region, scatter};
 use crate::error::Result;
 use crate::kernel::{LANES, Lanes, Points, with_widest_vectors};
-use crate::limits;
+use crate::{limits, wording};
 
 const STARTS: usize = 2048;
 /// The starts that are no corners share this many live values, since each costs an equilibrium and a design.
@@ -59,6 +63,9 @@ pub struct Verification {
     /// How the linear controller with the same poles did. With live values it has the exact trim of each, and a gain
     /// that is scheduled to keep the poles there.
     pub linear: Trial,
+    /// How the runs were made and judged, if there is more to the loop than the law and the model.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub conditions: Vec<String>,
     /// What this result does not show.
     pub note: &'static str,
     /// What the user should know about the plant or the starts.
@@ -90,6 +97,13 @@ pub struct Trial {
     /// has a range.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub step_error: Option<f64>,
+    /// The params that vary, as they are for the worst start.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub worst_params: Vec<(String, f64)>,
+    /// Under noise: the root mean square of each state's distance from where it rests without noise, over the starts
+    /// that come to rest.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub scatter: Vec<f64>,
 }
 
 /// Runs the closed loop from many unseen starts, beside the linear controller with the same poles.
@@ -141,9 +155,41 @@ impl Rig<'_> {
             live_region,
             controller,
             linear,
+            conditions: self.conditions(),
             note: EVIDENCE,
             warnings,
         })
+    }
+
+    fn conditions(&self) -> Vec<String> {
+        let model = &self.controller.model;
+        let mut conditions = Vec::new();
+        let parts = [
+            (model.has_filter(), "filter"),
+            (model.integral.is_some(), "integral action"),
+            (model.has_delay(), "delay prediction"),
+        ];
+        let parts: Vec<&str> = parts
+            .iter()
+            .filter(|part| part.0)
+            .map(|part| part.1)
+            .collect();
+        if !parts.is_empty() {
+            conditions.push(format!(
+                "both controllers start with fresh memory, and have the same {}",
+                parts.join(" and ")
+            ));
+        }
+        if !self.varied.is_empty() {
+            let ranges = wording::join(self.varied.iter().map(|param| param.describe()));
+            conditions.push(format!(
+                "each start has its own {ranges}, unknown to the controllers"
+            ));
+        }
+        if self.is_noisy {
+            conditions.push("at rest means so without noise, and with it a scatter under a third of each half-width".into());
+        }
+        conditions
     }
 }
 
@@ -164,7 +210,7 @@ impl<'a> Campaign<'a> {
             rig,
             starts: draw_starts(region, live_region),
             half_widths: half_widths.collect(),
-            steps: allowed_steps(&rig.controller.law)?,
+            steps: allowed_steps(rig.controller)?,
         })
     }
 
@@ -176,19 +222,37 @@ impl<'a> Campaign<'a> {
 
     fn run_block(&self, contender: Contender, block: usize) -> Vec<Orbit> {
         let law = &self.rig.controller.law;
-        let mut loops = self.rig.loops(contender, self.starts.block(block));
+        let start = |chance| {
+            self.rig
+                .loops(contender, Limits::Applied, chance, self.starts.block(block))
+        };
+        let mut loops = start(Chance::Params { block });
         let rest_states = (0..LANES).map(|lane| self.rig.rest_state(&lane_of(&loops.live, lane)));
         let rest_states = Points::from_rows(law.states(), rest_states);
         let equilibrium = rest_states.block(0);
         let first_distances = self.distances(&loops, equilibrium).0;
-        let mut orbits = Vec::from(first_distances.map(|distance| Orbit::new(law, distance)));
+        let orbit = |lane| Orbit::new(law, first_distances[lane], loops.params.of_lane(lane));
+        let mut orbits: Vec<Orbit> = (0..LANES).map(orbit).collect();
+        let mut stillness = self
+            .rig
+            .has_own_equilibrium()
+            .then(|| Stillness::new(self.rig, &loops));
         for step in 0..self.steps {
             loops.control();
-            let distances = self.distances(&loops, equilibrium);
+            let distances = match &mut stillness {
+                Some(stillness) => stillness.distances(&mut loops),
+                None => self.distances(&loops, equilibrium),
+            };
             for (lane, orbit) in orbits.iter_mut().enumerate() {
                 if orbit.outcome == Outcome::Moving {
                     let u = loops.u.iter().map(|lanes| lanes.0[lane]);
                     orbit.observe(law, step, distances.0[lane], u);
+                    if orbit.outcome == Outcome::AtRest {
+                        orbit.rest = Some(RestPoint {
+                            step,
+                            x: lane_of(&loops.x, lane),
+                        });
+                    }
                 }
                 if orbit.outcome != Outcome::Moving {
                     loops.abandon(lane);
@@ -197,9 +261,41 @@ impl<'a> Campaign<'a> {
             if self.rig.is_stopped() || orbits.iter().all(|it| it.outcome != Outcome::Moving) {
                 break;
             }
-            loops.step(&*self.rig.dynamics);
+            loops.step();
+        }
+        if self.rig.is_noisy {
+            self.repeat_with_noise(start(Chance::ParamsAndNoise { block }), &mut orbits);
         }
         orbits
+    }
+
+    /// Runs again the starts that came to rest. One that the noise throws about too far is lost.
+    fn repeat_with_noise(&self, loops: Loops, orbits: &mut [Orbit]) {
+        let law = &self.rig.controller.law;
+        let rests = orbits.iter().map(|orbit| orbit.rest.as_ref());
+        let Some(settling) = rests.clone().flatten().map(|rest| rest.step).max() else {
+            return;
+        };
+        let rests = Points::from_rows(
+            law.states(),
+            rests.map(|rest| rest.map_or(&[][..], |it| &it.x)),
+        );
+        let scatter = scatter_around(self.rig, loops, rests.block(0), settling, |loops| {
+            for (lane, orbit) in orbits.iter_mut().enumerate() {
+                if orbit.outcome == Outcome::AtRest {
+                    orbit.observe_inputs(law, loops.u.iter().map(|lanes| lanes.0[lane]));
+                } else {
+                    loops.abandon(lane);
+                }
+            }
+        });
+        for (lane, orbit) in orbits.iter_mut().enumerate() {
+            orbit.scatter = lane_of(&scatter, lane);
+            let mut states = orbit.scatter.iter().zip(&self.half_widths);
+            if !states.all(|(scatter, half_width)| *scatter <= MOST_SCATTER * half_width) {
+                orbit.outcome = Outcome::Lost;
+            }
+        }
     }
 
     /// How many half-widths each loop is from its equilibrium, in its furthest state. It is infinite for NaN.
@@ -227,6 +323,11 @@ impl<'a> Campaign<'a> {
         });
         let worst = nearest_failure.or(slowest).copied().unwrap_or_default();
         let peak = |input: usize| orbits.iter().map(|it| it.peaks[input]).fold(0.0, f64::max);
+        let scatter = |state: usize| {
+            let squares = resting.iter().map(|&it| orbits[it].scatter[state].powi(2));
+            (squares.sum::<f64>() / resting.len() as f64).sqrt()
+        };
+        let scattered_states = resting.first().map_or(0, |&it| orbits[it].scatter.len());
         let mut worst_start = self.starts.point(worst);
         let worst_live = worst_start.split_off(self.half_widths.len());
         Trial {
@@ -238,6 +339,8 @@ impl<'a> Campaign<'a> {
             worst_start,
             worst_live,
             step_error: None,
+            worst_params: orbits[worst].params.clone(),
+            scatter: (0..scattered_states).map(scatter).collect(),
         }
     }
 }
@@ -262,9 +365,11 @@ fn draw_starts(region: &Region, live_region: &Region) -> Points {
 
 /// A clipped input slows the loop, so it gets several times what the design needs: eight times the steps to shrink
 /// tenfold, and three times those to come to rest.
-fn allowed_steps(law: &Law) -> Result<usize> {
-    let tenfold = law.horizon(0.1)?;
-    let to_rest = law.horizon(AT_REST).unwrap_or(limits::ORBIT_STEPS);
+fn allowed_steps(controller: &Controller) -> Result<usize> {
+    let tenfold = controller.loop_horizon(0.1)?;
+    let to_rest = controller
+        .loop_horizon(AT_REST)
+        .unwrap_or(limits::ORBIT_STEPS);
     Ok((8 * tenfold).max(3 * to_rest).max(FEWEST_STEPS))
 }
 
@@ -286,11 +391,25 @@ struct Orbit {
     has_clipped: bool,
     /// The largest magnitude of each input.
     peaks: Vec<f64>,
+    /// The values of the params that vary.
+    params: Vec<(String, f64)>,
+    rest: Option<RestPoint>,
+    /// Of each state, under noise.
+    scatter: Vec<f64>,
+}
+
+/// When and where a loop came to rest.
+struct RestPoint {
+    step: usize,
+    x: Vec<f64>,
 }
 
 impl Orbit {
-    fn new(law: &Law, first_distance: f64) -> Self {
+    fn new(law: &Law, first_distance: f64, params: Vec<(String, f64)>) -> Self {
         Self {
+            params,
+            rest: None,
+            scatter: Vec::new(),
             outcome: Outcome::Moving,
             first_distance,
             settled_after: 0,
@@ -318,6 +437,10 @@ impl Orbit {
         if distance > SETTLED {
             self.settled_after = step + 1;
         }
+        self.observe_inputs(law, u);
+    }
+
+    fn observe_inputs(&mut self, law: &Law, u: impl Iterator<Item = f64>) {
         for ((u, peak), limits) in u.zip(&mut self.peaks).zip(&law.limits) {
             if !u.is_nan() {
                 // JSON has no infinity.

@@ -1,5 +1,6 @@
 //! What every method starts from: the plant, its equilibrium, and the linear design there.
 
+use crate::compensator::Analysis;
 use crate::controller::Law;
 use crate::design::Design;
 use crate::error::Result;
@@ -17,8 +18,12 @@ impl<'a> LinearDesign<'a> {
     pub fn new(plant: &'a Plant) -> Result<Self> {
         let model = &plant.model;
         let point = plant.operating_point()?;
-        let design = Design::new(model, &point)?;
-        let law = Law::from_design(model, &point, &design, point.state_box(model)?)?;
+        let mut design = Design::new(model, &point)?;
+        let mut law = Law::from_design(model, &point, &design, point.state_box(model)?)?;
+        if let Some(analysis) = Analysis::of(model, &point, &design)? {
+            law.tuning = Some(analysis.tuning);
+            design.warnings.extend(analysis.warnings);
+        }
         Ok(Self {
             plant,
             point,

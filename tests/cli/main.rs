@@ -11,6 +11,7 @@ mod limits;
 mod live;
 mod methods;
 mod plants;
+mod real_loops;
 mod released_api;
 mod repl;
 mod report;

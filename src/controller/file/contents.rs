@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::controller::tracking::TrackingData;
-use crate::controller::{Readout, Record, Region, Rows, Transform};
+use crate::controller::{Readout, Record, Region, Rows, Transform, Tuning};
 
 #[derive(Serialize, Deserialize)]
 pub struct Contents {
@@ -26,6 +26,8 @@ pub struct Contents {
     pub dt: Rows,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub set_points: Option<SetPoints>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tuning: Option<Tuning>,
     pub model: ModelSource,
     #[serde(rename = "T")]
     pub transform: Transform,

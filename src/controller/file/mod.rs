@@ -67,6 +67,7 @@ impl Controller {
             law.tracking = Some(Tracking::new(&model, set_points.tracking)?);
             law.readout = set_points.readout;
         }
+        law.tuning = contents.tuning;
         Ok(Self {
             model,
             law,
@@ -82,7 +83,8 @@ impl Controller {
             tracking: tracking.data.clone(),
             readout: law.readout.clone(),
         });
-        let needs_latest_format = set_points.is_some() || self.transform.monomials.is_some();
+        let needs_latest_format =
+            set_points.is_some() || law.tuning.is_some() || self.transform.monomials.is_some();
         let finite_ends = |ends: &[f64; 2]| ends.map(|end| end.is_finite().then_some(end));
         let contents = Contents {
             format: if needs_latest_format {
@@ -105,6 +107,7 @@ impl Controller {
             c: law.c.clone(),
             dt: law.dt.clone(),
             set_points,
+            tuning: law.tuning.clone(),
             model: ModelSource {
                 text: self.model.text.clone(),
                 overrides: self.model.overrides.clone(),

@@ -1,7 +1,7 @@
 //! Checks everything in a controller file that later code indexes or divides by. A failure says what is damaged.
 
 use super::contents::{Contents, SetPoints};
-use crate::controller::{Rows, Transform};
+use crate::controller::{Rows, Transform, Tuning};
 use crate::lang::{Layout, Model};
 use crate::limits;
 use crate::taylor::{Algebra, Monomials};
@@ -41,6 +41,8 @@ pub fn check(contents: &Contents, model: &Model) -> Checked {
     }
     check_list("equilibrium.x", &contents.equilibrium.x, n)?;
     check_list("equilibrium.u", &contents.equilibrium.u, m)?;
+
+    check_tuning(contents.tuning.as_ref(), model)?;
 
     match (&contents.set_points, model.tracks.is_empty()) {
         (None, true) => Ok(()),
@@ -122,6 +124,60 @@ fn check_set_points(set_points: &SetPoints, layout: Layout) -> Checked {
     check_matrix("set_points.feedback", &readout.feedback, m, n)?;
     check_matrix("set_points.from_map", &readout.from_map, n, n)?;
     check_matrix("set_points.from_error", &readout.from_error, n, m)
+}
+
+fn check_tuning(tuning: Option<&Tuning>, model: &Model) -> Checked {
+    let filter = tuning.and_then(|it| it.filter.as_ref());
+    let integral = tuning.and_then(|it| it.integral.as_ref());
+    if tuning.is_some() != model.has_memory()
+        || filter.is_some() != model.has_filter()
+        || integral.is_some() != model.integral.is_some()
+    {
+        return Err(
+            "`tuning` must have the parts that its model's lines ask for, and no others".into(),
+        );
+    }
+    let layout = model.layout;
+    if let Some(filter) = filter {
+        let sensors = match model.measurements.len() {
+            0 => layout.states,
+            lines => lines,
+        };
+        let params = model
+            .drifts
+            .iter()
+            .filter(|it| it.variable >= layout.states);
+        check_list("tuning.filter.noise", &filter.noise, sensors)?;
+        check_list(
+            "tuning.filter.drift",
+            &filter.drift,
+            layout.states + params.count(),
+        )?;
+        if !(0.0..1.0).contains(&filter.radius) {
+            return Err("`tuning.filter.radius` must be at least 0, and below 1".into());
+        }
+        if filter.noise.iter().any(|&it| it <= 0.0) {
+            return Err("`tuning.filter.noise` must be positive".into());
+        }
+    }
+    if let Some(integral) = integral {
+        check_matrix(
+            "tuning.integral.steady_gain",
+            &integral.steady_gain,
+            layout.inputs,
+            layout.states,
+        )?;
+        check_matrix(
+            "tuning.integral.feedforward",
+            &integral.feedforward,
+            layout.inputs,
+            layout.inputs,
+        )?;
+        if integral.gain <= 0.0 || integral.gain > 1.0 {
+            return Err("`tuning.integral.gain` must be above 0, and at most 1".into());
+        }
+    }
+    Ok(())
 }
 
 fn check_list(name: &str, list: &[f64], length: usize) -> Checked {

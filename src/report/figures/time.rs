@@ -37,9 +37,16 @@ impl Figures<'_> {
             let ours = trace("this controller", Style::Line, Contender::Controller);
             vec![ours, linear(Style::Dashed)]
         };
-        // A run that a schedule drives moves as fast at its end as at its start.
+        // A run that a schedule or noise drives moves as fast at its end as at its start.
         let is_driven = scenario.timeline.last_change() > 0;
-        self.time_charts(&traces, if is_driven { thin_evenly } else { thin })
+        self.time_charts(
+            &traces,
+            if is_driven || self.rig.is_noisy {
+                thin_evenly
+            } else {
+                thin
+            },
+        )
     }
 
     pub(super) fn time_label(&self) -> &'static str {
@@ -48,10 +55,15 @@ impl Figures<'_> {
 
     fn time_charts(&self, traces: &[Trace], thin: fn(Path) -> Path) -> Vec<Chart> {
         let model = &self.controller.model;
+        let estimated = model.estimated_names();
         let chart = |kind: &str, name: &String, value: &dyn Fn(&Sample) -> f64| {
             let mut chart = Chart::new(format!("{kind} {name}"), self.time_label(), name);
             for trace in traces {
                 chart = chart.with(trace.name, trace.style, vec![thin(trace.path(value))]);
+            }
+            if let Some(entry) = estimated.iter().position(|it| it == name) {
+                let estimate = traces[0].path(|it| it.estimate[entry]);
+                chart = chart.with("estimate", Style::Reference, vec![thin(estimate)]);
             }
             let Some(track) = model.tracked().iter().position(|it| it == name) else {
                 return chart;
@@ -67,6 +79,11 @@ impl Figures<'_> {
         }
         for (index, name) in model.states().iter().enumerate() {
             charts.push(chart("State", name, &|it| it.x[index]));
+        }
+        for (index, name) in model.live_values().iter().enumerate() {
+            if estimated.contains(name) {
+                charts.push(chart("Param", name, &|it| it.live[index]));
+            }
         }
         for (index, name) in model.inputs().iter().enumerate() {
             charts.push(chart("Input", name, &|it| it.u[index]));

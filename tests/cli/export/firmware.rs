@@ -3,7 +3,7 @@
 use super::{Exported, STRICT, has_all_targets};
 use crate::{Desk, blind_benchmark};
 
-const CORTEX_M4: &str =
+pub const CORTEX_M4: &str =
     "-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffreestanding -nostdlib";
 
 /// The nearest single-precision number to the equilibrium input is above the upper limit.

@@ -11,11 +11,13 @@ mod fmu;
 mod live_values;
 mod models;
 
+pub use firmware::CORTEX_M4;
+
 use crate::{Desk, ROOT, Ran, lines_of};
 
-const STRICT: &str = "-std=c99 -O2 -Wall -Wextra -pedantic -Wdouble-promotion -Werror";
+pub const STRICT: &str = "-std=c99 -O2 -Wall -Wextra -pedantic -Wdouble-promotion -Werror";
 
-fn has_all_targets() -> bool {
+pub fn has_all_targets() -> bool {
     std::env::var_os("PLANTC_ALL_TARGETS").is_some()
 }
 
@@ -38,7 +40,7 @@ struct Results {
 impl Desk {
     /// Runs a program that must succeed.
     #[track_caller]
-    fn must(&self, line: &str) -> Ran {
+    pub fn must(&self, line: &str) -> Ran {
         self.tool(line, b"").exits(0)
     }
 }

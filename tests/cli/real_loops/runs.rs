@@ -1,0 +1,130 @@
+//! `simulate`, `verify`, the report and the REPL run the whole loop.
+
+use plantc::Controller;
+
+use super::{SQUARE, with_lines};
+use crate::{Desk, assert_near, numbers};
+
+fn solved(model: &str) -> Desk {
+    let desk = Desk::with(model);
+    desk.solve("--threads 1 --tol 1e-4").exits(0);
+    desk
+}
+
+fn noisy_square() -> Desk {
+    let model = SQUARE.replace("[-2, 2]", "[-2, 2] delay 1");
+    solved(&format!(
+        "param sigma = 0.002\n{model}integral\nmeasure x noise sigma"
+    ))
+}
+
+#[test]
+fn a_simulation_is_the_library_s_loop_with_seeded_noise() {
+    let desk = noisy_square();
+    let run = |flags: &str| {
+        desk.run(&format!("simulate k.json --ref x=0.1 --steps 2000 {flags}"))
+            .exits(0)
+    };
+    let header = "step,x,w,u,z[1],z[2],x.ref,x.measured,x.estimate,w.estimate";
+    let rows = run("--set load=0.02").prints(header).rows();
+
+    let controller = Controller::load(desk.path("k.json")).unwrap();
+    let compensator = controller.compensator().unwrap();
+    let mut memory = compensator.reset();
+    let mut acting = 0.0;
+    for pair in rows[..30].windows(2) {
+        let (row, next) = (&pair[0], &pair[1]);
+        let update = compensator.update(&mut memory, &row[7..8], &[0.1]).unwrap();
+        assert_near(&update.u, &row[3..4], 1e-10);
+        assert_near(&compensator.estimate(&memory).unwrap(), &row[8..], 1e-10);
+        let w = row[2] + 0.3 * row[1] * row[1] + acting + 0.02;
+        assert_near(&next[1..3], &[row[1] + 0.5 * row[2], w], 1e-14);
+        acting = row[3];
+    }
+    let squares: f64 = rows.iter().map(|row| (row[7] - row[1]).powi(2)).sum();
+    assert_near(&[(squares / 2001.0).sqrt()], &[0.002], 1e-4);
+
+    assert_eq!(run("--seed 3").out, run("--seed 3").out);
+    assert_ne!(run("--seed 3").out, run("--seed 4").out);
+    for flags in ["", "--linear"] {
+        let exact = run(&format!("--no-noise --set load=0.02 {flags}")).rows();
+        assert_near(&exact[2000][1..3], &[0.1, 0.0], 1e-12);
+    }
+}
+
+#[test]
+fn verify_judges_rest_under_noise() {
+    let desk = noisy_square();
+    let verify = |flags: &str, code: i32| {
+        desk.run(&format!("verify k.json --json {flags}"))
+            .exits(code)
+            .json()
+    };
+    let scatter = |flags: &str| numbers(&verify(flags, 0)["controller"]["scatter"])[0];
+    // Near rest the loop is linear, so its scatter is proportional to the noise.
+    assert_near(&[scatter("--set sigma=0.004") / scatter("")], &[2.0], 0.05);
+    verify("--set sigma=0.5", 3);
+    let exact = verify("--no-noise", 0);
+    assert!(exact["controller"]["scatter"].is_null());
+    assert!(exact["controller"]["step_error"].as_f64().unwrap() < 1e-3);
+    assert!(exact["linear"]["step_error"].as_f64().unwrap() > 1e-2);
+}
+
+#[test]
+fn only_the_integral_brings_varied_plants_to_rest() {
+    let without = solved(&with_lines("pendulum_track", ""));
+    let result = without
+        .run("verify k.json --json --vary m=10%")
+        .exits(3)
+        .json();
+    assert!(result["controller"]["share_at_rest"].as_f64().unwrap() < 0.5);
+    let mass = result["controller"]["worst_params"][0][1].as_f64().unwrap();
+    assert!((0.9..=1.1).contains(&mass) && mass != 1.0);
+
+    let with = solved(&with_lines("pendulum_track", "integral"));
+    with.run("verify k.json --vary m=10%")
+        .exits(0)
+        .prints("m in [0.9, 1.1]");
+    with.run("verify k.json --vary mm=10%").exits(1).says("`m`");
+    with.run("verify k.json --vary m=-1%")
+        .exits(1)
+        .says("not negative");
+    with.run("verify k.json --vary m").exits(2).says("m=10%");
+}
+
+#[test]
+fn a_varied_param_acts_as_if_it_were_set() {
+    let desk = solved(&SQUARE.replace(
+        "param load = 0",
+        "param half = 0.01\nparam load = 2*half - 0.02",
+    ));
+    let varied = desk
+        .run("simulate k.json --ref x=0.1 --vary half=50%")
+        .exits(0);
+    let drawn = varied.err.split("half = ").nth(1).unwrap().trim();
+    let set = desk
+        .run(&format!("simulate k.json --ref x=0.1 --set half={drawn}"))
+        .exits(0);
+    assert_near(&varied.rows().concat(), &set.rows().concat(), 1e-5);
+}
+
+#[test]
+fn the_report_and_the_repl_show_the_loop() {
+    let desk = noisy_square();
+    desk.run("report k.json --out r.html --vary load=0.01")
+        .exits(0);
+    let page = desk.read("r.html");
+    for text in [
+        "filter poles",
+        "scatter of x",
+        "load in [-0.01, 0.01]",
+        "estimate",
+    ] {
+        assert!(page.contains(text), "{text}");
+    }
+    let session = ":load k.json\n:simulate --no-noise x=0.1 --steps 2\n:verify --seed 2\n";
+    desk.pipe("repl", session)
+        .exits(0)
+        .prints("x.measured")
+        .prints("scatter of w");
+}
