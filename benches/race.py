@@ -7,6 +7,7 @@ from pathlib import Path
 import firmware
 import from_python
 import kernels
+import recovery
 import series
 import set_points
 import training
@@ -17,6 +18,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     # The peers read no `track` lines, so those plants have a part of their own.
     plants = sorted(path.stem for path in ROOT.glob("models/*.plant") if not path.stem.endswith("_track"))
+    plants = [name for name in plants if name not in recovery.MODELS]
     parser.add_argument("parts", nargs="*", help="the tables to print; by default, all")
     parser.add_argument("--plants", nargs="+", default=plants)
     parser.add_argument("--baseline-limit", type=float, default=300, help="the baseline's time limit, in seconds")
@@ -32,6 +34,7 @@ def main() -> None:
         "threads": lambda: training.threads(options.plants),
         "growth": training.growth,
         "set-points": set_points.race,
+        "recovery": recovery.race,
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {', '.join(unknown)}; the parts are {', '.join(parts)}")

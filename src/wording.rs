@@ -220,6 +220,14 @@ pub fn json(object: &serde_json::Value) -> String {
     format!("{{\n{}\n}}\n", lines.join(",\n"))
 }
 
+/// A fraction in percent, to one decimal. Only all is 100%, and only none is 0%.
+pub fn percent(fraction: f64) -> String {
+    if fraction == 0.0 || fraction == 1.0 {
+        return format!("{}%", 100.0 * fraction);
+    }
+    format!("{:.1}%", (100.0 * fraction).clamp(0.1, 99.9))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -45,6 +45,7 @@ def solve(
     time_limit: float | None = None,
     recipe: Literal["default", "paper"] | None = None,
     whole_domain: bool = False,
+    recover: bool = False,
     optimizer: Literal["lm", "minpack", "bfgs"] | None = None,
     simulator: Simulator = None,
     set: Values = None,
@@ -67,6 +68,7 @@ def solve(
         time_limit: The seconds after which training stops, and its best result is measured.
         recipe: How a network is set up and trained.
         whole_domain: Trains on the whole box from the start.
+        recover: Adds a law for the starts that the exact one loses. A `keep` line implies it.
         optimizer: What minimizes the loss.
         simulator: Takes the plant's steps from a function `f(x, u)`, or from a program's command.
         set: Overrides params: `{"m": 2}`.
@@ -85,6 +87,7 @@ def solve(
         "time_limit": time_limit,
         "recipe": recipe,
         "whole_domain": whole_domain,
+        "recover": recover,
         "optimizer": optimizer,
         "out": out,
     }

@@ -95,6 +95,10 @@ class Solution(Record):
     """The linear controller's, on the model's box."""
     error: float | None
     """The largest distance from the model's `exact` T, if it has one."""
+    at_rest: float | None
+    """With recovery, the fraction of uniform starts in the whole box that come to rest."""
+    linear_at_rest: float | None
+    """The same for the linear controller."""
     unknowns: int
     iterations: int
     seconds: float
@@ -142,6 +146,8 @@ class Trial(Record):
     peak_input: Array
     share_clipped: float
     """The fraction of the starts from which an input reaches a limit."""
+    share_outside_keep: float | None
+    """The fraction of the starts that leave a `keep` range, if the model has any."""
     worst_start: Array
     """The failing start nearest to the equilibrium, or else the slowest to settle."""
     worst_live: Array | None

@@ -75,6 +75,7 @@ pub fn solve(py: Python<'_>, model: &Model, keywords: Keywords<'_>) -> PyResult<
     keywords.read("time_limit", &mut options.time_limit)?;
     options.recipe = keywords.choice("recipe")?.unwrap_or(options.recipe);
     keywords.read("whole_domain", &mut options.whole_domain)?;
+    keywords.read("recover", &mut options.recover)?;
     options.optimizer = keywords.choice("optimizer")?;
     options.simulator = keywords.get("simulator")?;
     options.step_function = job.step_function();

@@ -27,9 +27,11 @@ pub const EXAMPLES: &[Example] = bundle!(
     "buck_track",
     "cartpole",
     "chemostat",
+    "crane",
     "cstr",
     "cstr_track",
     "f8",
+    "f8_wide",
     "henon",
     "maglev",
     "maglev_track",
@@ -37,7 +39,8 @@ pub const EXAMPLES: &[Example] = bundle!(
     "pendulum_track",
     "pvtol",
     "quadrotor",
-    "quadtank"
+    "quadtank",
+    "swingup"
 );
 
 /// The bundled model of this name.

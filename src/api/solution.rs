@@ -18,13 +18,13 @@ impl Controller {
     /// No older backup is overwritten: further ones are `FILE.bak.2`, `FILE.bak.3` and so on. Returns the backup.
     pub fn save_with_backup(&self, path: impl AsRef<Path>) -> Result<Option<PathBuf>> {
         let path = path.as_ref();
-        if self.record.converged || !files::is_regular(path) {
+        if self.record.succeeded() || !files::is_regular(path) {
             return self.save(path).map(|()| None);
         }
         let staged = files::Staged::new(path, self.to_json().as_bytes())?;
         // `FILE.bak` is where a user looks for the last good controller, so one that fell short does not displace it.
         let name = match Self::load(path) {
-            Ok(old) if !old.record.converged => BackupName::FirstFree,
+            Ok(old) if !old.record.succeeded() => BackupName::FirstFree,
             _ => BackupName::Plain,
         };
         let backup = files::back_up(path, name)?;
@@ -37,7 +37,7 @@ impl Controller {
 impl Serialize for Solution {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let record = &self.controller.record;
-        let object = json!({
+        let mut object = json!({
             "method": record.method,
             "converged": self.converged,
             "tolerance": self.tolerance,
@@ -53,6 +53,10 @@ impl Serialize for Solution {
             "cause": self.cause,
             "warnings": self.warnings,
         });
+        if self.at_rest.is_some() {
+            object["at_rest"] = json!(self.at_rest);
+            object["linear_at_rest"] = json!(self.linear_at_rest);
+        }
         object.serialize(serializer)
     }
 }
@@ -67,10 +71,10 @@ impl Display for Solution {
 impl Solution {
     /// `path` is where the controller was saved, if it was.
     pub(crate) fn summary(&self, path: Option<&Path>) -> String {
-        let verdict = if self.converged {
-            "converged"
-        } else {
-            "fell short of the whole box"
+        let verdict = match (self.at_rest.is_some(), self.succeeded()) {
+            (true, true) => "brought every start to rest",
+            (false, true) => "converged",
+            (_, false) => "fell short of the whole box",
         };
         let mut rows = self.summary_rows();
         rows.extend(path.map(|path| ["controller".into(), path.display().to_string()]));
@@ -87,8 +91,39 @@ impl Solution {
         let controller = &self.controller;
         let mut rows = Vec::new();
         let mut add = |label: &str, text: String| rows.push([label.to_owned(), text]);
+        if let Some(counted) = self.counted {
+            let ours = wording::percent(counted.at_rest);
+            let linear = wording::percent(counted.linear_at_rest);
+            let advice = if self.at_rest.is_none() {
+                "; try --recover"
+            } else {
+                ""
+            };
+            add(
+                "at rest",
+                format!(
+                    "{ours} of {} starts, against the linear controller's {linear}{advice}",
+                    counted.starts
+                ),
+            );
+        }
+        if self.at_rest.is_some() {
+            let recovery = controller.recovery.as_ref();
+            add(
+                "recovery",
+                recovery.map_or("none: the exact law does as well alone".into(), |it| {
+                    it.outer.describe()
+                }),
+            );
+        }
         if let Some(cause) = &self.cause {
-            add("likely cause", cause.clone());
+            // With recovery, the cause is only that of the exact law's smaller box.
+            let label = if self.at_rest.is_some() {
+                "not exact"
+            } else {
+                "likely cause"
+            };
+            add(label, cause.clone());
         }
         match &self.region {
             Some(region) => add("box", wording::ranges(controller.model.states(), region)),

@@ -9,8 +9,13 @@ impl Verification {
     /// The table that `plantc verify` prints. `model` is the controller's, and gives the names.
     pub fn summary(&self, model: &Model) -> String {
         let verdict = if self.passed { "passed" } else { "FAILED" };
+        let keeps = if model.keeps.is_empty() {
+            ""
+        } else {
+            " and `keep` ranges"
+        };
         let mut text = format!(
-            "{}: {verdict}, with the input limits applied\n",
+            "{}: {verdict}, with the input limits{keeps} applied\n",
             model.name()
         );
         text += &wording::columns(&verification_rows(self, model));

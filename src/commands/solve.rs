@@ -55,6 +55,9 @@ pub struct SolveFlags {
     /// Trains on the whole box from the start
     #[arg(long)]
     whole_domain: bool,
+    /// Adds a law for the starts that the exact one loses; a `keep` line implies it
+    #[arg(long)]
+    recover: bool,
     /// What minimizes the loss [default: lm, or for the paper's recipe minpack and then lm]
     #[arg(long, value_enum)]
     optimizer: Option<Optimizer>,
@@ -77,6 +80,7 @@ impl SolveFlags {
             time_limit: self.time_limit,
             recipe: self.recipe,
             whole_domain: self.whole_domain,
+            recover: self.recover,
             optimizer: self.optimizer,
             simulator: self.simulator.clone(),
             ..SolveOptions::default()
@@ -130,7 +134,7 @@ pub fn solve(
     }
     let outcome = if console.is_stopped() {
         Outcome::Interrupted
-    } else if solution.converged {
+    } else if solution.succeeded() {
         Outcome::Done
     } else {
         Outcome::FellShort

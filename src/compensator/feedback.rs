@@ -7,7 +7,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::arithmetic::combine;
-use crate::controller::Controller;
+use crate::controller::{Controller, Wanted};
 use crate::design::rows;
 use crate::diagram::{Builder, Matrix, Routine, Signal};
 use crate::expr::Binary;
@@ -63,18 +63,19 @@ impl LawKind {
         builder: &mut Builder,
         controller: &Controller,
         point: Signal,
-    ) -> Signal {
+    ) -> Wanted {
         match self {
             Self::Exact => controller.wanted_input(builder, point),
             Self::Linear => {
                 let local = linearize(builder, controller.model.layout, point);
                 let deviation = Matrix::column(local.deviation);
-                builder.product(
+                let u = builder.product(
                     "wanted",
                     local.minus_gain,
                     deviation,
                     Some(local.trim_input),
-                )
+                );
+                Wanted { u, gate: None }
             }
         }
     }

@@ -389,7 +389,7 @@ impl<'a> Blueprint<'a> {
         let point = builder.join("point", &[state, conditions]);
         let mut wanted = self.kind.wanted_input(builder, self.controller, point);
         if let Some(feedforward) = feedforward {
-            wanted = combine(builder, "wanted", wanted, Binary::Add, feedforward);
+            wanted.u = combine(builder, "wanted", wanted.u, Binary::Add, feedforward);
         }
         let flagged = builder.join("flagged", &[state, flagged_live]);
         self.controller

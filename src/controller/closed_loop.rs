@@ -4,7 +4,7 @@ use super::feedback::Feedback;
 use super::rows::Rows;
 use super::{Law, Transform};
 use crate::design::rows;
-use crate::kernel::{Lanes, Points, with_widest_vectors};
+use crate::kernel::{Lanes, with_widest_vectors};
 use crate::plant::Dynamics;
 
 #[derive(Clone, Copy)]
@@ -31,9 +31,6 @@ pub struct Orbits<'a> {
     mismatch: Vec<Lanes>,
 }
 
-/// One orbit. Each step has the state, the input and z.
-pub type Run = Vec<[Vec<f64>; 3]>;
-
 impl<'a> ClosedLoop<'a> {
     pub fn orbits(self) -> Orbits<'a> {
         let law = self.law;
@@ -48,25 +45,6 @@ impl<'a> ClosedLoop<'a> {
             previous_z: vec![Lanes::ZERO; law.states()],
             mismatch: vec![Lanes::ZERO; law.states()],
         }
-    }
-
-    /// The steps of one orbit from `start`, for as long as they are finite.
-    pub fn follow(self, start: &[f64]) -> impl Iterator<Item = [Vec<f64>; 3]> + use<'a> {
-        let mut orbits = self.orbits();
-        orbits.start(Points::from_rows(start.len(), [start]).block(0));
-        let first_lane = |block: &[Lanes]| block.iter().map(|it| it.0[0]).collect::<Vec<f64>>();
-        (0..).map_while(move |step: usize| {
-            if step > 0 {
-                orbits.advance();
-            }
-            let sample = [orbits.state(), orbits.input(), &orbits.z].map(first_lane);
-            let is_finite = sample.iter().flatten().all(|value| value.is_finite());
-            is_finite.then_some(sample)
-        })
-    }
-
-    pub fn run(self, start: &[f64], steps: usize) -> Run {
-        self.follow(start).take(steps + 1).collect()
     }
 }
 

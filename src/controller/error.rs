@@ -2,7 +2,7 @@
 
 use miette::Diagnostic;
 
-use crate::error::{ErrorKind, Fault};
+use crate::error::{ErrorKind, Fault, Span};
 use crate::limits;
 
 #[derive(Debug, thiserror::Error, Diagnostic)]
@@ -40,6 +40,20 @@ pub enum ControllerError {
     #[diagnostic(code(controller::not_finite))]
     NotFinite { point: String },
 
+    #[error(
+        "`{name}` is {value} at the equilibrium, which is not inside the range that it must keep"
+    )]
+    #[diagnostic(
+        code(model::equilibrium_not_kept),
+        help("widen the range, or move the equilibrium")
+    )]
+    EquilibriumNotKept {
+        name: String,
+        value: String,
+        #[label("this range")]
+        span: Span,
+    },
+
     #[error("dT is not invertible")]
     #[diagnostic(code(design::singular_transform))]
     SingularTransform,
@@ -59,6 +73,7 @@ impl Fault for ControllerError {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::SingularTransform => ErrorKind::Design,
+            Self::EquilibriumNotKept { .. } => ErrorKind::Model,
             Self::TooSlow => ErrorKind::Limit,
             _ => ErrorKind::Data,
         }

@@ -6,16 +6,33 @@ use std::sync::Arc;
 
 use super::{Activation, Controller, Rows, Transform};
 use crate::diagram::{Builder, Diagram, FLAGS, Flag, Matrix, Precision, Routine, Signal, Size};
-use crate::expr::{Expr, Graph, Unary};
+use crate::expr::{Binary, Expr, Graph, Unary};
 use crate::kernel::Tape;
 
 /// The flags that an exported `control` function adds up.
 pub const OUTSIDE: u8 = 1;
 pub const CLIPPED: u8 = 2;
 pub const NOT_FINITE: u8 = 4;
+pub const RECOVERING: u8 = 8;
 
 /// A sum that is below this fraction of the size of its terms is zero but for rounding.
 const CANCELLATION: f64 = 1e-14;
+
+/// The input that a law asks for, before any limits.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    pub u: Signal,
+    /// The recovery law's share of it, from 0 to 1, if there is such a law.
+    pub gate: Option<Signal>,
+}
+
+impl Wanted {
+    pub(super) fn ports(self) -> Vec<(&'static str, Signal)> {
+        let mut ports = vec![("wanted", self.u)];
+        ports.extend(self.gate.map(|gate| ("gate", gate)));
+        ports
+    }
+}
 
 /// An input that is safe to apply, and the flags that go with it.
 pub struct Guarded {
@@ -46,7 +63,7 @@ impl Controller {
         }
         Diagram {
             sizes,
-            flags: flags(),
+            flags: flags(self.recovery.is_some()),
             routines,
         }
     }
@@ -110,23 +127,43 @@ impl Controller {
     }
 
     /// The input that the law asks for at `point`, before any limits. All routines share the code for it.
-    pub(crate) fn wanted_input(&self, builder: &mut Builder, point: Signal) -> Signal {
-        builder.call(&self.law_routine(), &[point])[0]
+    pub(crate) fn wanted_input(&self, builder: &mut Builder, point: Signal) -> Wanted {
+        let results = builder.call(&self.law_routine(), &[point]);
+        Wanted {
+            u: results[0],
+            gate: results.get(1).copied(),
+        }
     }
 
-    /// The law alone, with no guard and no limits. The feedback is folded into the map, so z is not computed.
+    /// The law alone, with no guard and no limits. With a recovery law, the gate is a second output.
     pub(crate) fn law_routine(&self) -> Arc<Routine> {
         let mut builder =
             Builder::new("law", "The input that the law asks for, before any limits.");
         let point = builder.input("point", self.transform.center.len());
+        let wanted = match &self.recovery {
+            Some(recovery) => self.blended_input(&mut builder, recovery, point),
+            None => Wanted {
+                u: self.input_of_map(&mut builder, &self.transform, point),
+                gate: None,
+            },
+        };
+        builder.finish(&wanted.ports())
+    }
+
+    /// The input that a fitted map gives. The feedback is folded into the map, so z is not computed.
+    pub(super) fn input_of_map(
+        &self,
+        builder: &mut Builder,
+        transform: &Transform,
+        point: Signal,
+    ) -> Signal {
         let negated = |row: &Vec<f64>| row.iter().map(|gain| -gain).collect();
         let feedback: Rows = self.law.readout.feedback.iter().map(negated).collect();
-        let mut map = combine_outputs(&self.transform, &feedback);
+        let mut map = combine_outputs(transform, &feedback);
         for (row, u0) in map.polynomial.iter_mut().zip(&self.law.u0) {
             row[0] += u0;
         }
-        let wanted = fitted_map(&mut builder, "feedback", &map, point);
-        builder.finish(&[("wanted", wanted)])
+        fitted_map(builder, "feedback", &map, point)
     }
 
     /// z = T(x).
@@ -157,12 +194,12 @@ impl Controller {
         &self,
         builder: &mut Builder,
         point: Signal,
-        wanted: Signal,
+        wanted: Wanted,
         precision: Precision,
     ) -> Guarded {
-        let finite = builder.finite("finite", &[point, wanted]);
+        let finite = builder.finite("finite", &[point, wanted.u]);
         let u0 = builder.table("U0", "The equilibrium input.", &self.law.u0);
-        let mut u = builder.choose("safe", finite, wanted, u0);
+        let mut u = builder.choose("safe", finite, wanted.u, u0);
         let mut raised = self.outside(builder, point, precision);
         if self
             .law
@@ -184,6 +221,14 @@ impl Controller {
             });
             // The equilibrium input is clamped too, since rounding can take it past a limit.
             u = builder.clamp("limited", u, limits);
+        }
+        if let Some(gate) = wanted.gate {
+            raised = builder.map("raised", &[raised, gate], |graph, values| {
+                let zero = graph.constant(0.0);
+                let is_open = graph.binary(Binary::Less, zero, values[1]);
+                let flag = graph.scale(RECOVERING.into(), is_open);
+                graph.add(values[0], flag)
+            });
         }
         let fault = builder.table(
             "FAULT",
@@ -233,8 +278,8 @@ impl Controller {
     }
 }
 
-fn flags() -> Vec<Flag> {
-    vec![
+fn flags(recovers: bool) -> Vec<Flag> {
+    let mut flags = vec![
         Flag {
             name: "OUTSIDE",
             value: OUTSIDE,
@@ -250,7 +295,15 @@ fn flags() -> Vec<Flag> {
             value: NOT_FINITE,
             meaning: "An argument or the law's value is not finite, and u is the equilibrium input. It comes alone.",
         },
-    ]
+    ];
+    if recovers {
+        flags.push(Flag {
+            name: "RECOVERING",
+            value: RECOVERING,
+            meaning: "u is not the exact law's alone: the recovery law is bringing the state back to it.",
+        });
+    }
+    flags
 }
 
 /// The map whose outputs are `weights` times those of `map`. What cancels is exactly zero, and so costs nothing.

@@ -14,6 +14,10 @@ use crate::plant::OperatingPoint;
 
 /// 2 to this power is past [`limits::ORBIT_STEPS`].
 const MOST_SQUARINGS: usize = 19;
+/// An orbit is at rest once it stays within this many half-widths of its equilibrium.
+pub const AT_REST: f64 = 1e-3;
+/// However fast the design is, a start is given this many steps to come to rest.
+const FEWEST_STEPS: usize = 1000;
 
 #[derive(Debug, Clone)]
 pub struct Law {
@@ -180,6 +184,11 @@ impl Law {
         Ok(steps)
     }
 
+    /// One step near the equilibrium may be a passage, so rest must last for well over as many as there are states.
+    pub fn quiet_steps(&self) -> usize {
+        2 * self.states() + 10
+    }
+
     /// From the units that the map is fitted in, where each output is about 1 in size, to those that it is stored in.
     pub fn fitted_to_stored(&self) -> DMatrix<f64> {
         match self.tracking {
@@ -201,4 +210,12 @@ impl Law {
     pub fn linear_transform(&self) -> Transform {
         self.linear_fit().mapped(&self.fitted_to_stored())
     }
+}
+
+/// The steps that a start is given to come to rest, from a loop's [`horizon`](Law::horizon). A clipped input slows the
+/// loop, so it gets eight times the steps that the design needs to shrink tenfold, and three times those to come to rest.
+pub fn allowed_steps(horizon: impl Fn(f64) -> Result<usize>) -> Result<usize> {
+    let tenfold = horizon(0.1)?;
+    let to_rest = horizon(AT_REST).unwrap_or(limits::ORBIT_STEPS);
+    Ok((8 * tenfold).max(3 * to_rest).max(FEWEST_STEPS))
 }

@@ -8,9 +8,12 @@ mod error;
 mod feedback;
 mod file;
 mod graph;
+mod keeps;
 mod law;
 mod readout;
 mod record;
+mod recovery;
+mod recovery_graph;
 mod residual;
 mod rows;
 mod sparse;
@@ -22,13 +25,16 @@ mod transform;
 mod tuning;
 
 pub use activation::Activation;
-pub use closed_loop::{ClosedLoop, Run};
+pub use closed_loop::ClosedLoop;
 use error::ControllerError;
 pub use feedback::Feedback;
-pub use graph::{CLIPPED, Guarded, NOT_FINITE, OUTSIDE};
-pub use law::Law;
+pub use graph::{CLIPPED, Guarded, NOT_FINITE, OUTSIDE, Wanted};
+pub use keeps::Keeps;
+pub use law::{AT_REST, Law, allowed_steps};
 pub use readout::Readout;
-pub use record::{Record, Round};
+pub use record::{Record, Round, StartsAtRest};
+pub use recovery::{Correction, Gate, OuterLaw, Polynomial, Recovery, cutoffs};
+pub use recovery_graph::{Blend, Override};
 pub use residual::{Effort, Measurement, Peak};
 pub use rows::{Rows, matrix, scale_columns};
 pub use sparse::{Entry, Sparsity, sum_of_products};
@@ -48,6 +54,7 @@ pub struct Controller {
     pub(crate) model: Model,
     pub(crate) law: Law,
     pub(crate) transform: Transform,
+    pub(crate) recovery: Option<Recovery>,
     pub(crate) record: Record,
 }
 
@@ -103,6 +110,9 @@ impl Controller {
         let mut z = vec![Lanes::ZERO; law.states()];
         let mut u = vec![Lanes::ZERO; law.inputs()];
         Feedback::new(law, &self.transform).evaluate(&arguments, &mut z, &mut u);
+        if let Some(mut recovery) = self.recovery_override()? {
+            recovery.apply(&arguments, &mut u);
+        }
         Ok(Evaluation {
             z: z.iter().map(|lanes| lanes.0[0]).collect(),
             u: u.iter().map(|lanes| lanes.0[0]).collect(),
@@ -135,6 +145,11 @@ impl Controller {
     /// The box on which the tolerance holds, or else the one that was asked for.
     pub(crate) fn region(&self) -> &Region {
         self.record.region.as_ref().unwrap_or(&self.law.region)
+    }
+
+    /// Whether it was made with recovery, and so is meant for the whole box, whatever part of it the exact law holds.
+    pub(crate) fn is_for_whole_box(&self) -> bool {
+        self.record.whole_box.is_some()
     }
 
     /// The live values for which the tolerance holds, or else those that were asked for.

@@ -16,6 +16,13 @@ pub fn with_widest_vectors<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
 
+/// Keeps the compiler from vectorizing the loop that calls it. Across many [`Lanes`] it would gather single numbers,
+/// which is several times slower than working along each.
+#[inline(always)]
+pub fn vectorize_along_lanes() {
+    std::hint::black_box(());
+}
+
 impl Lanes {
     pub const ZERO: Self = Self::splat(0.0);
     /// The distance in memory from one quantity of a block to the next.
@@ -41,6 +48,19 @@ impl Lanes {
             self.0[lane] = f(self.0[lane], other.0[lane]);
         }
         self
+    }
+
+    /// `then` where `self` is positive, else `otherwise`. The one that is not taken may be NaN.
+    #[inline(always)]
+    pub fn select(self, then: Self, mut otherwise: Self) -> Self {
+        for lane in 0..LANES {
+            otherwise.0[lane] = if self.0[lane] > 0.0 {
+                then.0[lane]
+            } else {
+                otherwise.0[lane]
+            };
+        }
+        otherwise
     }
 
     /// `self + a·b`, rounded once.

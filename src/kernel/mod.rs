@@ -21,7 +21,7 @@ mod writer;
 
 pub use columns::{Column, Columns};
 pub use jit::{Batch, Single, interpreter_notice};
-pub use lanes::{LANES, Lanes, Points, with_widest_vectors};
+pub use lanes::{LANES, Lanes, Points, vectorize_along_lanes, with_widest_vectors};
 pub use maths::{Arithmetic, portable_tanh};
 pub use micro::{Maths, Op, Plain, Program, Test};
 pub use object::{ObjectFunction, Place, Target, object_file};

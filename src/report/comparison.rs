@@ -37,6 +37,11 @@ pub fn verification_rows(verification: &Verification, model: &Model) -> Vec<[Str
     if !model.live_values().is_empty() {
         rows[0][2] = "scheduled linear".into();
     }
+    if verification.controller.share_outside_keep.is_some() {
+        rows.push(row("leave a `keep` range", &|trial| {
+            wording::percent(trial.share_outside_keep.unwrap_or(0.0))
+        }));
+    }
     for (index, name) in model.inputs().iter().enumerate() {
         let peak = |trial: &Trial| short(trial.peak_input[index]);
         rows.push(row(&format!("peak |{name}|"), &peak));

@@ -30,6 +30,8 @@ pub fn page(
         verdict(controller, verification, note),
         step_responses(figures)?,
         time_responses(figures, verification)?,
+        starts_at_rest(figures)?,
+        recovery_law(figures)?,
         design_tables(controller, design),
         loop_table(controller, real_loop),
         pole_map(figures, design)?,
@@ -63,7 +65,8 @@ fn time_responses(figures: &Figures, verification: &Verification) -> Result<Sect
     let controller = figures.controller;
     let start = &verification.controller.worst_start;
     let live = &verification.controller.worst_live;
-    let steps = controller.loop_horizon(SETTLED)?.max(FEWEST_STEPS);
+    let steps = figures.rig.steps_to_recover(start, live)?
+        + controller.loop_horizon(SETTLED)?.max(FEWEST_STEPS);
     let mut section = Section::new("Time responses");
     section.text(format!(
         "From the worst start that was tried, {}, beside the linear controller with the same poles.",
@@ -74,6 +77,30 @@ fn time_responses(figures: &Figures, verification: &Verification) -> Result<Sect
         ..Scenario::steady(start, live, steps)
     };
     section.charts(figures.time_plot(&scenario, false))?;
+    Ok(section)
+}
+
+fn starts_at_rest(figures: &Figures) -> Result<Section> {
+    let mut section = Section::new("Starts that come to rest");
+    let lost = if figures.controller.law.states() == 1 {
+        "A gap"
+    } else {
+        "Grey"
+    };
+    section.text(format!("The settling time from each start in the whole box, with the input limits applied. {lost} marks the starts that are lost, or that leave a `keep` range."));
+    if figures.controller.law.center().len() > 2 {
+        section.text("What a map does not name starts at the equilibrium.");
+    }
+    section.pairs_of_charts(figures.starts_at_rest()?)?;
+    Ok(section)
+}
+
+fn recovery_law(figures: &Figures) -> Result<Section> {
+    let mut section = Section::new("Recovery law");
+    if let Some(recovery) = &figures.controller.recovery {
+        section.text(format!("Where its share is 0, the loop is exactly linear. Where it is 1, the input comes from {}.", recovery.outer.describe()));
+        section.charts(figures.recovery_maps())?;
+    }
     Ok(section)
 }
 

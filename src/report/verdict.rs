@@ -16,6 +16,9 @@ pub fn verdict(
     let record = &controller.record;
     let reach = match &record.region {
         _ if record.converged => "The tolerance holds on the whole box.",
+        Some(_) if controller.recovery.is_some() => {
+            "The tolerance holds on a part of the box, and a recovery law serves the rest."
+        }
         Some(_) => "The tolerance holds only on a smaller box than was asked for.",
         None => "The tolerance holds on no box.",
     };
@@ -27,13 +30,18 @@ pub fn verdict(
     } else {
         "All this is"
     };
+    let keeps = if controller.model.keeps.is_empty() {
+        ""
+    } else {
+        " and `keep` ranges"
+    };
     let mut section = Section::new("Verdict");
     section.verdict(
         format!(
-            "{steps}{reach} {at_rest} of {starts} starts come to rest with the input limits applied. \
+            "{steps}{reach} {at_rest} of {starts} starts come to rest with the input limits{keeps} applied. \
              {all} found by sampling, which is evidence and not proof."
         ),
-        record.converged && verification.passed,
+        record.succeeded() && verification.passed,
     );
     if let Some(note) = note {
         section.verdict(note, false);
@@ -102,5 +110,19 @@ fn summary(controller: &Controller) -> Vec<[String; 2]> {
             format!("{full}; the linear controller's is {linear}"),
         ),
     ];
-    rows.map(|(name, value)| [name.to_owned(), value]).into()
+    let mut rows = Vec::from(rows.map(|(name, value)| [name.to_owned(), value]));
+    rows.extend(
+        controller
+            .recovery
+            .iter()
+            .map(|it| ["Recovery".into(), it.outer.describe()]),
+    );
+    if let Some(counted) = record.whole_box {
+        let [ours, linear] = [counted.at_rest, counted.linear_at_rest].map(wording::percent);
+        rows.push([
+            "Uniform starts at rest".into(),
+            format!("{ours}; under the linear controller {linear}"),
+        ]);
+    }
+    rows
 }

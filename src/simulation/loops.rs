@@ -62,6 +62,11 @@ impl<'a> Loops<'a> {
         [&self.x[..], &self.live].concat()
     }
 
+    /// The states, the inputs and the live values.
+    pub fn point(&self) -> Vec<Lanes> {
+        [&self.x[..], &self.u, &self.live].concat()
+    }
+
     /// Asks the controller for the inputs at the current state.
     pub fn control(&mut self) {
         self.arguments.clear();

@@ -1,7 +1,7 @@
 //! What gives the inputs each sample: the controller, or the linear one that it is compared with.
 
 use super::scheduled::{GainSchedule, LocalDesign};
-use crate::controller::{Feedback, Law, Transform};
+use crate::controller::{Feedback, Law, Override, Transform};
 use crate::kernel::{LANES, Lanes};
 
 /// Which of the two controllers closes the loop.
@@ -61,18 +61,27 @@ fn clip(values: &mut [Lanes], ranges: &[[f64; 2]]) {
     }
 }
 
-/// The law that a fitted map gives.
-pub struct MapPolicy<'a>(Feedback<'a>);
+/// The law that a fitted map gives, and its recovery law if it has one.
+pub struct MapPolicy<'a> {
+    feedback: Feedback<'a>,
+    recovery: Option<Override>,
+}
 
 impl<'a> MapPolicy<'a> {
-    pub fn new(law: &'a Law, transform: &'a Transform) -> Self {
-        Self(Feedback::new(law, transform))
+    pub fn new(law: &'a Law, transform: &'a Transform, recovery: Option<Override>) -> Self {
+        Self {
+            feedback: Feedback::new(law, transform),
+            recovery,
+        }
     }
 }
 
 impl Policy for MapPolicy<'_> {
     fn control(&mut self, arguments: &[Lanes], u: &mut [Lanes], z: &mut [Lanes]) {
-        self.0.evaluate(arguments, z, u);
+        self.feedback.evaluate(arguments, z, u);
+        if let Some(recovery) = &mut self.recovery {
+            recovery.apply(arguments, u);
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use super::policy::{Clamped, Contender, Limits, MapPolicy, Policy, ScheduledPoli
 use super::scheduled::{GainSchedule, LocalDesign};
 use super::variation::{DrawnParams, Variation, VariedParam};
 use super::whole_loop::{Kernels, Scheduler, WholeLoop};
-use crate::controller::{Controller, Law, Region, Transform};
+use crate::controller::{Controller, Keeps, Law, Override, Region, Transform};
 use crate::error::{Error, Result};
 use crate::kernel::{Lanes, Vectors};
 use crate::lang::Model;
@@ -54,6 +54,8 @@ pub struct Rig<'a> {
     pub controller: &'a Controller,
     pub plant: Plant,
     pub dynamics: Arc<dyn Dynamics>,
+    pub keeps: Keeps,
+    pub recovery: Option<Override>,
     pub warnings: Vec<String>,
     /// The nominal live values, but for the ranged params that were set.
     pub live: Vec<f64>,
@@ -143,6 +145,8 @@ impl<'a> Rig<'a> {
         let mut rig = Self {
             controller,
             dynamics,
+            keeps: Keeps::new(&plant.model, &controller.law)?,
+            recovery: controller.recovery_override()?,
             kernels: kernels.transpose()?,
             apparatus,
             varied,
@@ -228,7 +232,15 @@ impl<'a> Rig<'a> {
                 ));
             }
         };
-        Box::new(Clamped::new(MapPolicy::new(law, transform), law, limits))
+        let recovery = self
+            .recovery
+            .clone()
+            .filter(|_| contender == Contender::Controller);
+        Box::new(Clamped::new(
+            MapPolicy::new(law, transform, recovery),
+            law,
+            limits,
+        ))
     }
 
     /// The linear controller for these live values, if the model has any and they have an equilibrium.

@@ -100,6 +100,7 @@ impl Scenario {
     pub fn new(rig: &Rig, options: &SimulateOptions) -> Result<Self> {
         let live = rig.live_with(&options.set_points)?;
         let timeline = Timeline::new(rig, live, options.schedule.as_ref())?;
+        let start = first_state(rig, options)?;
         let steps = match options.steps {
             Some(steps) => steps,
             None if timeline.last_change() > u32::MAX as usize => {
@@ -107,11 +108,14 @@ impl Scenario {
             }
             None => {
                 let horizon = rig.controller.loop_horizon(SETTLED_FRACTION);
-                timeline.last_change() + horizon.unwrap_or(limits::ORBIT_STEPS).max(FEWEST_STEPS)
+                let recovering = rig.steps_to_recover(&start, &timeline.stages[0].live)?;
+                timeline.last_change()
+                    + recovering
+                    + horizon.unwrap_or(limits::ORBIT_STEPS).max(FEWEST_STEPS)
             }
         };
         Ok(Self {
-            start: first_state(rig, options)?,
+            start,
             timeline,
             varied: Vec::new(),
             steps,
@@ -141,6 +145,8 @@ pub struct Run<'a> {
     /// The samples that were yielded.
     taken: usize,
     first_outside: Option<usize>,
+    /// The first step at which a `keep` range is left, and the name of its quantity.
+    first_broken: Option<(usize, &'a str)>,
 }
 
 impl<'a> Run<'a> {
@@ -168,6 +174,7 @@ impl<'a> Run<'a> {
             failure: None,
             taken: 0,
             first_outside: None,
+            first_broken: None,
         }
     }
 
@@ -252,6 +259,11 @@ impl<'a> Run<'a> {
                 "at step {step} the state is outside the controller's envelope, where it was never checked"
             ));
         }
+        if let Some((step, name)) = self.first_broken {
+            warnings.push(format!(
+                "at step {step}, `{name}` is outside the range that it must keep"
+            ));
+        }
         if self.taken <= self.scenario.steps {
             warnings.push(format!(
                 "the run ends early: at step {} the state or the input is not finite",
@@ -297,6 +309,10 @@ impl Iterator for Run<'_> {
         if !contains(&self.rig.controller.record.envelope, &sample.x) {
             self.first_outside.get_or_insert(self.taken);
         }
+        if self.first_broken.is_none() && self.rig.keeps.ends() > 0 {
+            let broken = self.rig.keeps.first_broken(&self.loops.point());
+            self.first_broken = broken.map(|name| (self.taken, name));
+        }
         self.taken += 1;
         Some(sample)
     }
@@ -318,7 +334,12 @@ fn first_state(rig: &Rig, options: &SimulateOptions) -> Result<Vec<f64>> {
         }
         None if !options.set_points.is_empty() || options.schedule.is_some() => equilibrium.clone(),
         None => {
-            let states = controller.region().iter().zip(equilibrium);
+            let region = if controller.is_for_whole_box() {
+                &controller.law.region
+            } else {
+                controller.region()
+            };
+            let states = region.iter().zip(equilibrium);
             states.map(|(&range, &x0)| further_end(range, x0)).collect()
         }
     };

@@ -1,4 +1,4 @@
-//! Whether the loop comes to rest from many starts, with the input limits applied.
+//! Whether the loop comes to rest from many starts, with the input limits and the `keep` ranges applied.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -13,28 +13,29 @@ use super::rig::Chance;
 use super::steps::{Step, step_error};
 use super::stillness::Stillness;
 use super::{Contender, PlantOptions, Rig};
-use crate::controller::{Controller, Law, Region, scatter};
+use crate::controller::{AT_REST, Controller, Law, Region, allowed_steps, scatter};
 use crate::error::Result;
 use crate::kernel::{LANES, Lanes, Points, with_widest_vectors};
-use crate::{limits, wording};
+use crate::wording;
 
 const STARTS: usize = 2048;
 /// The starts that are no corners share this many live values, since each costs an equilibrium and a design.
 const LIVE_DRAWS: usize = 256;
 /// No solve draws from this seed's stream, so these starts are unseen.
 const SEED: u64 = 0x7e51f1;
-/// Distances from the equilibrium, in half-widths: settled, at rest, and lost.
+/// Distances from the equilibrium, in half-widths: settled, and lost.
 const SETTLED: f64 = 0.02;
-const AT_REST: f64 = 1e-3;
+
 const LOST: f64 = 1e9;
-const FEWEST_STEPS: usize = 1000;
+
 const EVIDENCE: &str = "Sampling is evidence, not proof: a start that was not tried may fail.";
 
 /// The settings of [`verify`].
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct VerifyOptions {
-    /// Starts from the model's whole box, even if the controller reached only a part of it.
+    /// Starts from the model's whole box, even if the controller reached only a part of it. One that was solved with
+    /// recovery always does.
     pub whole_box: bool,
     /// The plant in the loop.
     pub plant: PlantOptions,
@@ -87,6 +88,9 @@ pub struct Trial {
     pub peak_input: Vec<f64>,
     /// The fraction of the starts from which an input reaches a limit.
     pub share_clipped: f64,
+    /// The fraction of the starts that fail by leaving a `keep` range. `None` if the model has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub share_outside_keep: Option<f64>,
     /// The failing start nearest to the equilibrium, or else the slowest to settle.
     pub worst_start: Vec<f64>,
     /// The live values that go with that start.
@@ -116,15 +120,40 @@ pub fn verify(controller: &Controller, options: &VerifyOptions) -> Result<Verifi
 }
 
 impl Rig<'_> {
+    /// For each start, which is the states and then the live values: the steps that it takes to settle, unless it is lost.
+    pub fn settling_steps(
+        &self,
+        contender: Contender,
+        starts: Points,
+    ) -> Result<Vec<Option<usize>>> {
+        let orbits = Campaign::new(self, &self.controller.law.region, starts)?.orbits(contender);
+        self.health()?;
+        Ok(orbits
+            .iter()
+            .map(|it| (it.outcome == Outcome::AtRest).then_some(it.settled_after))
+            .collect())
+    }
+
+    /// The steps that a recovery law may add before the design's own response. It is 0 for a start that is lost.
+    pub fn steps_to_recover(&self, start: &[f64], live: &[f64]) -> Result<usize> {
+        if self.recovery.is_none() {
+            return Ok(0);
+        }
+        let point = [start, live].concat();
+        let starts = Points::from_rows(point.len(), [point]);
+        Ok(self.settling_steps(Contender::Controller, starts)?[0].unwrap_or(0))
+    }
+
     pub fn verify(&self, whole_box: bool) -> Result<Verification> {
         let law = &self.controller.law;
+        let whole_box = whole_box || self.controller.is_for_whole_box();
         let region = if whole_box {
             &law.region
         } else {
             self.controller.region()
         };
         let live_region = self.live_ranges(whole_box);
-        let campaign = Campaign::new(self, region, &live_region)?;
+        let campaign = Campaign::new(self, region, draw_starts(region, &live_region))?;
         let mut controller = campaign.trial(Contender::Controller);
         let mut linear = campaign.trial(Contender::Linear);
         let steps: Vec<Step> = self.steps_across(&live_region);
@@ -204,20 +233,26 @@ struct Campaign<'a> {
 }
 
 impl<'a> Campaign<'a> {
-    fn new(rig: &'a Rig<'a>, region: &Region, live_region: &Region) -> Result<Self> {
+    fn new(rig: &'a Rig<'a>, region: &Region, starts: Points) -> Result<Self> {
         let half_widths = region.iter().map(|[low, high]| (high - low) / 2.0);
         Ok(Self {
             rig,
-            starts: draw_starts(region, live_region),
+            starts,
             half_widths: half_widths.collect(),
-            steps: allowed_steps(rig.controller)?,
+            steps: allowed_steps(|fraction| rig.controller.loop_horizon(fraction))?,
         })
     }
 
     fn trial(&self, contender: Contender) -> Trial {
+        self.summarize(&self.orbits(contender))
+    }
+
+    fn orbits(&self, contender: Contender) -> Vec<Orbit> {
         let blocks = (0..self.starts.blocks()).into_par_iter();
         let orbits = blocks.flat_map_iter(|block| self.run_block(contender, block));
-        self.summarize(&orbits.collect::<Vec<Orbit>>())
+        let mut orbits: Vec<Orbit> = orbits.collect();
+        orbits.truncate(self.starts.len());
+        orbits
     }
 
     fn run_block(&self, contender: Contender, block: usize) -> Vec<Orbit> {
@@ -237,8 +272,15 @@ impl<'a> Campaign<'a> {
             .rig
             .has_own_equilibrium()
             .then(|| Stillness::new(self.rig, &loops));
+        let keeps = &self.rig.keeps;
+        let mut excesses = vec![Lanes::ZERO; keeps.ends()];
         for step in 0..self.steps {
             loops.control();
+            let broken = if excesses.is_empty() {
+                Lanes::ZERO
+            } else {
+                keeps.broken(&loops.point(), &mut excesses)
+            };
             let distances = match &mut stillness {
                 Some(stillness) => stillness.distances(&mut loops),
                 None => self.distances(&loops, equilibrium),
@@ -247,6 +289,9 @@ impl<'a> Campaign<'a> {
                 if orbit.outcome == Outcome::Moving {
                     let u = loops.u.iter().map(|lanes| lanes.0[lane]);
                     orbit.observe(law, step, distances.0[lane], u);
+                    if broken.0[lane] > 0.0 {
+                        orbit.outcome = Outcome::LeftRange;
+                    }
                     if orbit.outcome == Outcome::AtRest {
                         orbit.rest = Some(RestPoint {
                             step,
@@ -327,6 +372,10 @@ impl<'a> Campaign<'a> {
             let squares = resting.iter().map(|&it| orbits[it].scatter[state].powi(2));
             (squares.sum::<f64>() / resting.len() as f64).sqrt()
         };
+        let left_range = orbits
+            .iter()
+            .filter(|it| it.outcome == Outcome::LeftRange)
+            .count();
         let scattered_states = resting.first().map_or(0, |&it| orbits[it].scatter.len());
         let mut worst_start = self.starts.point(worst);
         let worst_live = worst_start.split_off(self.half_widths.len());
@@ -336,6 +385,7 @@ impl<'a> Campaign<'a> {
             settling_time: slowest.map(|&it| self.rig.period() * orbits[it].settled_after as f64),
             peak_input: (0..self.rig.controller.law.u0.len()).map(peak).collect(),
             share_clipped: fraction(orbits.iter().filter(|orbit| orbit.has_clipped).count()),
+            share_outside_keep: (self.rig.keeps.ends() > 0).then(|| fraction(left_range)),
             worst_start,
             worst_live,
             step_error: None,
@@ -363,21 +413,13 @@ fn draw_starts(region: &Region, live_region: &Region) -> Points {
     Points::from_rows(domain.len(), starts)
 }
 
-/// A clipped input slows the loop, so it gets several times what the design needs: eight times the steps to shrink
-/// tenfold, and three times those to come to rest.
-fn allowed_steps(controller: &Controller) -> Result<usize> {
-    let tenfold = controller.loop_horizon(0.1)?;
-    let to_rest = controller
-        .loop_horizon(AT_REST)
-        .unwrap_or(limits::ORBIT_STEPS);
-    Ok((8 * tenfold).max(3 * to_rest).max(FEWEST_STEPS))
-}
-
 #[derive(Clone, Copy, PartialEq)]
 enum Outcome {
     Moving,
     AtRest,
     Lost,
+    /// It left a `keep` range.
+    LeftRange,
 }
 
 /// What has been seen of the loop from one start.
@@ -425,8 +467,7 @@ impl Orbit {
         } else {
             self.quiet_steps = 0;
         }
-        // One step near the equilibrium may be a passage, so rest must last for well over as many as there are states.
-        if self.quiet_steps >= 2 * law.x0.len() + 10 {
+        if self.quiet_steps >= law.quiet_steps() {
             self.outcome = Outcome::AtRest;
             return;
         }

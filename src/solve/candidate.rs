@@ -53,6 +53,15 @@ impl Candidate {
         }
     }
 
+    /// Whether the loop is linear from the whole box and never reaches a limit, so that every start comes to rest.
+    pub fn holds_unclipped(&self, limits: &[[f64; 2]]) -> bool {
+        self.validated.as_ref().is_some_and(|region| {
+            let mut ranges = region.measurement.inputs.iter().zip(limits);
+            region.scale == 1.0
+                && ranges.all(|(range, limits)| limits[0] <= range[0] && range[1] <= limits[1])
+        })
+    }
+
     /// For a map that was made without regard to the tolerance. `cause` is blamed if it falls short.
     pub fn measured(
         validator: &Validator,

@@ -24,6 +24,15 @@ impl Clock {
         }
     }
 
+    /// The same clock, over this many seconds sooner.
+    pub fn shortened(&self, seconds: f64) -> Self {
+        Self {
+            start: self.start,
+            limit: self.limit - seconds,
+            stop: self.stop.clone(),
+        }
+    }
+
     pub fn seconds(&self) -> f64 {
         self.start.elapsed().as_secs_f64()
     }

@@ -12,6 +12,7 @@ mod linear_design;
 mod optimizers;
 mod options;
 mod paper;
+mod recovery;
 mod series;
 mod shortfall;
 mod solution;
@@ -29,12 +30,13 @@ use fastrand::Rng;
 use history::History;
 use linear_design::LinearDesign;
 pub use options::{Method, Optimizer, Recipe, SolveOptions};
+use recovery::WholeBox;
 use series::Series;
 pub use solution::Solution;
 use training::Trainer;
 use validation::Validator;
 
-use crate::controller::{Law, Transform};
+use crate::controller::{Keeps, Law, Transform};
 use crate::design::Design;
 use crate::error::Result;
 use crate::lang::{Bounds, Model};
@@ -71,6 +73,14 @@ fn solve_plant(
     let linear = linear?;
     // Without a design there is no result to keep, so the time limit holds only from here on.
     watchdog.enforce_time_limit();
+    let keeps = Keeps::new(&plant.model, &linear.law)?;
+    let recovers = options.recovers(&plant.model);
+    let whole_clock = clock;
+    let clock = &clock.shortened(if recovers {
+        recovery::reserved_seconds(clock)
+    } else {
+        0.0
+    });
     let tolerance = options.tolerance_for(&plant.model);
     let validator = Validator::new(plant, &linear.law, tolerance, clock)?;
     let trainer = Trainer::new(&linear, &validator, dynamics?, options, clock);
@@ -91,14 +101,29 @@ fn solve_plant(
         // The simulator's last answers were not waited for, which looks like a plant that is undefined.
         candidate.cause = Some(Cause::of_stopping(clock));
     }
-    Solution::conclude(
+    let widest = None;
+    let is_beyond_doubt = candidate.holds_unclipped(&linear.law.limits);
+    let mut solution = Solution::conclude(
         candidate,
         &linear,
         &validator,
         options,
         history,
         &mut random,
-    )
+    )?;
+    let whole_box = WholeBox {
+        linear: &linear,
+        validator: &validator,
+        keeps: &keeps,
+        clock: whole_clock,
+    };
+    if recovers {
+        whole_box.recover(&mut solution, widest, &mut random)?;
+    } else if !is_beyond_doubt {
+        whole_box.count_losses(&mut solution, &mut random)?;
+    }
+    solution.seconds = whole_clock.seconds();
+    Ok(solution)
 }
 
 fn linear_design(plant: &Plant) -> Result<LinearDesign<'_>> {

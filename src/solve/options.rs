@@ -74,6 +74,8 @@ pub struct SolveOptions {
     pub grid: usize,
     /// Trains on the whole box from the start.
     pub whole_domain: bool,
+    /// Adds a law for the starts that the exact one loses. A model with a `keep` line always gets it.
+    pub recover: bool,
     /// `None` follows the recipe.
     pub optimizer: Option<Optimizer>,
     /// A command that is started to take the plant's steps.
@@ -99,6 +101,7 @@ impl Default for SolveOptions {
             recipe: Recipe::Default,
             grid: 20,
             whole_domain: false,
+            recover: false,
             optimizer: None,
             simulator: None,
             step_function: None,
@@ -140,6 +143,10 @@ impl SolveOptions {
             _ => 5e-2,
         };
         self.tolerance.unwrap_or(default)
+    }
+
+    pub(crate) fn recovers(&self, model: &Model) -> bool {
+        self.recover || !model.keeps.is_empty()
     }
 
     /// Whether the default method may do without a network, since nothing that was asked for is about one.

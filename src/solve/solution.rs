@@ -8,13 +8,11 @@ use super::history::History;
 use super::linear_design::LinearDesign;
 use super::shortfall::Shortfall;
 use super::validation::{ValidatedRegion, Validator, health_of};
-use crate::controller::{Controller, Measurement, Record, Region, grid, scatter};
+use crate::controller::{Controller, Measurement, Record, StartsAtRest, grid, scatter};
 use crate::error::Result;
 use crate::kernel::{Batch, Points, Tape, Vectors};
 use crate::wording;
 
-/// The fraction of its width by which the envelope is widened on each side.
-const ENVELOPE_MARGIN: f64 = 0.02;
 /// The starts from which the linear controller's residual is estimated.
 const LINEAR_STARTS: usize = 512;
 
@@ -34,6 +32,13 @@ pub struct Solution {
     pub residual: Option<f64>,
     /// The largest distance from the model's `exact` T on `region`, if it has one and that is finite.
     pub error: Option<f64>,
+    /// With recovery: the fraction of uniform starts in the whole box that come to rest, within the limits and the
+    /// `keep` ranges.
+    pub at_rest: Option<f64>,
+    /// The same for the linear controller with the same poles.
+    pub linear_at_rest: Option<f64>,
+    /// The count behind those. Without recovery it is a quick one, and is kept only if some start was lost.
+    pub(crate) counted: Option<StartsAtRest>,
     /// The weights or coefficients that were solved for.
     pub unknowns: usize,
     /// The optimizer's steps, or the degrees of a series.
@@ -47,6 +52,12 @@ pub struct Solution {
 }
 
 impl Solution {
+    /// Whether the solve did what it was asked: with recovery, every start that was tried comes to rest, and without
+    /// it, the tolerance holds on the whole box.
+    pub fn succeeded(&self) -> bool {
+        self.controller.record.succeeded()
+    }
+
     pub(super) fn conclude(
         candidate: Candidate,
         linear: &LinearDesign,
@@ -94,7 +105,7 @@ impl Solution {
         let states = linear.law.states();
         let domain = validated.as_ref().map(|it| validator.region(it.scale));
         let live_region = domain.as_ref().map(|domain| domain[states..].to_vec());
-        let record = Record {
+        let mut record = Record {
             method: options.method.name().into(),
             black_box: linear.plant.equations().is_none(),
             converged,
@@ -104,13 +115,18 @@ impl Solution {
             residual: validated.as_ref().map(|it| it.measurement.residual()),
             full_residual,
             linear_residual: finite_residual(&linear_loop),
-            envelope: envelope(validated.as_ref(), &linear.law.x0),
+            envelope: linear.law.x0.iter().map(|&value| [value; 2]).collect(),
+            whole_box: None,
             history: history.rounds,
         };
+        if let Some(region) = &validated {
+            record.extend_envelope(&region.measurement.states);
+        }
         let controller = Controller {
             model: linear.model().clone(),
             law: linear.law.clone(),
             transform,
+            recovery: None,
             record,
         };
         Ok(Self {
@@ -119,6 +135,9 @@ impl Solution {
             region: controller.record.region.clone(),
             residual: controller.record.residual,
             error: error_against_exact(&controller, random)?,
+            at_rest: None,
+            linear_at_rest: None,
+            counted: None,
             unknowns,
             iterations: history.iterations,
             cause: shortfall.map(|it| it.explain()),
@@ -131,18 +150,6 @@ impl Solution {
 
 fn finite_residual(measurement: &Measurement) -> Option<f64> {
     Some(measurement.residual()).filter(|residual| residual.is_finite())
-}
-
-/// Where the validated orbits went, with a margin. If nothing was validated, it is the equilibrium alone.
-fn envelope(validated: Option<&ValidatedRegion>, equilibrium: &[f64]) -> Region {
-    let widen = |&[low, high]: &[f64; 2]| {
-        let margin = ENVELOPE_MARGIN * (high - low);
-        [low - margin, high + margin]
-    };
-    match validated {
-        Some(region) => region.measurement.states.iter().map(widen).collect(),
-        None => equilibrium.iter().map(|&value| [value; 2]).collect(),
-    }
 }
 
 fn clipping_warnings(linear: &LinearDesign, measurement: &Measurement) -> Vec<String> {

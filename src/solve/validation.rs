@@ -98,7 +98,7 @@ impl<'a> Validator<'a> {
     }
 
     /// The starts that a validation can afford: fewer where orbits are very long or each step is dear.
-    fn affordable_starts(&self) -> usize {
+    pub fn affordable_starts(&self) -> usize {
         let Some(seconds_per_step) = self.simulator_seconds_per_step else {
             return COMPILED_STEPS / self.horizon;
         };

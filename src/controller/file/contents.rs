@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::controller::tracking::TrackingData;
-use crate::controller::{Readout, Record, Region, Rows, Transform, Tuning};
+use crate::controller::{Readout, Record, Recovery, Region, Rows, Transform, Tuning};
 
 #[derive(Serialize, Deserialize)]
 pub struct Contents {
@@ -31,6 +31,8 @@ pub struct Contents {
     pub model: ModelSource,
     #[serde(rename = "T")]
     pub transform: Transform,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recovery: Option<Recovery>,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -1,6 +1,7 @@
 //! Reads and writes the controller file. `docs/controller-file.md` describes it.
 
 mod contents;
+mod recovery_shapes;
 mod shapes;
 
 use std::path::Path;
@@ -42,6 +43,10 @@ impl Controller {
             source.overrides.clone(),
         )?;
         shapes::check(&contents, &model).map_err(|damage| damaged(name, damage))?;
+        if let Some(recovery) = &contents.recovery {
+            recovery_shapes::check(recovery, model.layout)
+                .map_err(|damage| damaged(name, damage))?;
+        }
         model.name = contents.plant;
 
         let open_ended = |[low, high]: &[Option<f64>; 2]| {
@@ -72,6 +77,7 @@ impl Controller {
             model,
             law,
             transform: contents.transform,
+            recovery: contents.recovery,
             record: contents.record,
         })
     }
@@ -83,8 +89,10 @@ impl Controller {
             tracking: tracking.data.clone(),
             readout: law.readout.clone(),
         });
-        let needs_latest_format =
-            set_points.is_some() || law.tuning.is_some() || self.transform.monomials.is_some();
+        let needs_latest_format = set_points.is_some()
+            || self.recovery.is_some()
+            || law.tuning.is_some()
+            || self.transform.monomials.is_some();
         let finite_ends = |ends: &[f64; 2]| ends.map(|end| end.is_finite().then_some(end));
         let contents = Contents {
             format: if needs_latest_format {
@@ -113,6 +121,7 @@ impl Controller {
                 overrides: self.model.overrides.clone(),
             },
             transform: self.transform.clone(),
+            recovery: self.recovery.clone(),
         };
         wording::json(&serde_json::json!(contents))
     }

@@ -1,7 +1,7 @@
 //! Checks everything in a controller file that later code indexes or divides by. A failure says what is damaged.
 
 use super::contents::{Contents, SetPoints};
-use crate::controller::{Rows, Transform, Tuning};
+use crate::controller::{Layer, Rows, Transform, Tuning};
 use crate::lang::{Layout, Model};
 use crate::limits;
 use crate::taylor::{Algebra, Monomials};
@@ -9,7 +9,7 @@ use crate::taylor::{Algebra, Monomials};
 /// A wider range would overflow when it is scaled.
 const WIDEST_RANGE: f64 = 1e200;
 
-type Checked = Result<(), String>;
+pub type Checked = Result<(), String>;
 
 pub fn check(contents: &Contents, model: &Model) -> Checked {
     let layout = model.layout;
@@ -51,7 +51,7 @@ pub fn check(contents: &Contents, model: &Model) -> Checked {
     }
 }
 
-fn check_transform(transform: &Transform, layout: Layout) -> Checked {
+pub fn check_transform(transform: &Transform, layout: Layout) -> Checked {
     let arguments = layout.states + layout.live;
     check_list("T.center", &transform.center, arguments)?;
     check_list("T.gain", &transform.gain, arguments)?;
@@ -73,16 +73,29 @@ fn check_transform(transform: &Transform, layout: Layout) -> Checked {
     )?;
     let last_width = transform.widths().last().unwrap_or(0);
     check_matrix("T.output", &transform.output, layout.states, last_width)?;
+    check_layers("T", &transform.hidden, arguments)?;
+    Ok(())
+}
+
+/// Returns the width of the last layer.
+pub fn check_layers(owner: &str, layers: &[Layer], arguments: usize) -> Result<usize, String> {
     let mut fan_in = arguments;
-    for layer in &transform.hidden {
+    for layer in layers {
         let width = layer.biases.len().clamp(1, limits::UNKNOWNS);
-        check_matrix("T.hidden.weights", &layer.weights, width, fan_in)?;
+        check_matrix(
+            &format!("{owner}.hidden.weights"),
+            &layer.weights,
+            width,
+            fan_in,
+        )?;
         if layer.biases.len() != width {
-            return Err("`T.hidden` must have one bias for each row of weights".into());
+            return Err(format!(
+                "`{owner}.hidden` must have one bias for each row of weights"
+            ));
         }
         fan_in = width;
     }
-    Ok(())
+    Ok(fan_in)
 }
 
 fn check_monomials(listed: &[(usize, usize)], arguments: usize, order: usize) -> Checked {
@@ -180,21 +193,21 @@ fn check_tuning(tuning: Option<&Tuning>, model: &Model) -> Checked {
     Ok(())
 }
 
-fn check_list(name: &str, list: &[f64], length: usize) -> Checked {
+pub fn check_list(name: &str, list: &[f64], length: usize) -> Checked {
     if list.len() != length {
         return Err(format!("`{name}` must have {length} entries"));
     }
     Ok(())
 }
 
-fn check_matrix(name: &str, matrix: &Rows, rows: usize, columns: usize) -> Checked {
+pub fn check_matrix(name: &str, matrix: &Rows, rows: usize, columns: usize) -> Checked {
     if matrix.len() != rows || matrix.iter().any(|row| row.len() != columns) {
         return Err(format!("`{name}` must be {rows} by {columns}"));
     }
     Ok(())
 }
 
-fn check_ranges(name: &str, ranges: &[[f64; 2]], count: usize) -> Checked {
+pub fn check_ranges(name: &str, ranges: &[[f64; 2]], count: usize) -> Checked {
     let is_range = |[low, high]: &[f64; 2]| low <= high && high - low < WIDEST_RANGE;
     if ranges.len() != count || !ranges.iter().all(is_range) {
         return Err(bad_ranges(name, count));

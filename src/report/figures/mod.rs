@@ -5,9 +5,10 @@ mod poles;
 mod slices;
 mod steps;
 mod time;
+mod whole_box;
 
 use super::chart::Path;
-use crate::controller::{ClosedLoop, Controller};
+use crate::controller::Controller;
 use crate::simulation::Rig;
 
 /// A longer path is thinned to about this many points.
@@ -19,18 +20,6 @@ pub const SETTLED: f64 = 0.01;
 pub struct Figures<'a> {
     pub controller: &'a Controller,
     pub rig: &'a Rig<'a>,
-}
-
-impl Figures<'_> {
-    /// The loop as it runs, with the input limits applied.
-    fn closed_loop(&self) -> ClosedLoop<'_> {
-        ClosedLoop {
-            dynamics: &*self.rig.dynamics,
-            law: &self.controller.law,
-            transform: &self.controller.transform,
-            clips: true,
-        }
-    }
 }
 
 /// Keeps the early points, where things move fast, ever fewer of the later ones, and the last.

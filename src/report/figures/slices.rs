@@ -3,10 +3,11 @@
 //! In a slice one or two states range over the box, and the others are at the equilibrium.
 
 use super::{Figures, PATH_POINTS, SETTLED, thin};
-use crate::controller::{ClosedLoop, Run, grid};
+use crate::controller::{ClosedLoop, Region, grid};
 use crate::error::Result;
 use crate::kernel::Points;
 use crate::report::chart::{Chart, Map, Path, Style};
+use crate::simulation::{Contender, Run, Sample, Scenario};
 
 /// Points along each side of a map.
 const MAP_SIDE: usize = 33;
@@ -43,7 +44,10 @@ impl Figures<'_> {
 
     /// A grid of `side` points along each of `axes`. Each is the states and then the live values.
     fn slice(&self, axes: &[usize], side: usize) -> Points {
-        let region = self.controller.region();
+        self.slice_of(self.controller.region(), axes, side)
+    }
+
+    pub(super) fn slice_of(&self, region: &Region, axes: &[usize], side: usize) -> Points {
         let live = self.rig.in_range(&self.rig.live);
         let equilibrium = [self.rig.rest_state(&live), live].concat();
         let ranges: Vec<[f64; 2]> = axes.iter().map(|&axis| region[axis]).collect();
@@ -76,24 +80,33 @@ impl Figures<'_> {
         };
         let points = self.slice(axes, side);
         let unclipped = ClosedLoop {
+            dynamics: &*self.rig.dynamics,
+            law: &self.controller.law,
+            transform: &self.controller.transform,
             clips: false,
-            ..self.closed_loop()
         };
+        let mut recovery = self.rig.recovery.clone();
         let mut orbits = unclipped.orbits();
         let mut inputs = vec![Vec::new(); model.inputs().len()];
         let mut residuals = Vec::new();
         for block in 0..points.blocks() {
             let filled = points.filled(block);
             orbits.start(points.block(block));
+            let mut u = orbits.input().to_vec();
+            if let Some(recovery) = &mut recovery {
+                recovery.apply(points.block(block), &mut u);
+            }
             for (index, values) in inputs.iter_mut().enumerate() {
                 let [low, high] = self.controller.law.limits[index];
-                let wanted = &orbits.point[model.states().len() + index].0[..filled];
+                let wanted = &u[index].0[..filled];
                 values.extend(wanted.iter().map(|u| u.clamp(low, high)));
             }
             residuals.extend(&orbits.advance().0[..filled]);
         }
 
-        let chart = |what: &str, values: Vec<f64>| self.slice_chart(what, axes, &points, values);
+        let chart = |what: &str, values: Vec<f64>| {
+            self.slice_chart(what, self.controller.region(), axes, &points, values)
+        };
         let named_inputs = model.inputs().iter().zip(inputs);
         SliceMaps {
             inputs: named_inputs
@@ -106,13 +119,20 @@ impl Figures<'_> {
         }
     }
 
-    fn slice_chart(&self, what: &str, axes: &[usize], points: &Points, values: Vec<f64>) -> Chart {
+    pub(super) fn slice_chart(
+        &self,
+        what: &str,
+        region: &Region,
+        axes: &[usize],
+        points: &Points,
+        values: Vec<f64>,
+    ) -> Chart {
         let states = self.controller.model.states();
         let &[across, up] = axes else {
             let path = points.rows().map(|x| x[axes[0]]).zip(values).collect();
             return Chart::new(what, &states[axes[0]], what).with("", Style::Line, vec![path]);
         };
-        let ranges = [across, up].map(|axis| self.controller.region()[axis]);
+        let ranges = [across, up].map(|axis| region[axis]);
         let title = self.caption(what, [across, up]);
         Chart {
             map: Some(Map { ranges, values }),
@@ -127,11 +147,16 @@ impl Figures<'_> {
         let [x_range, y_range] = axes.map(|axis| self.controller.region()[axis]);
         let is_on_edge = |x: &Vec<f64>| x_range.contains(&x[across]) || y_range.contains(&x[up]);
         let nodes = self.slice(&axes, STARTS_PER_SIDE);
-        let runs: Vec<Run> = nodes
-            .rows()
-            .filter(is_on_edge)
-            .map(|start| self.closed_loop().run(&start, steps))
-            .collect();
+        let run = |point: Vec<f64>| {
+            let (start, live) = point.split_at(self.controller.law.states());
+            Run::of(
+                self.rig,
+                Contender::Controller,
+                Scenario::steady(start, live, steps),
+            )
+            .collect()
+        };
+        let runs: Vec<Vec<Sample>> = nodes.rows().filter(is_on_edge).map(run).collect();
 
         let portrait = |title: &str, [x_label, y_label]: [String; 2], paths: Vec<Path>| {
             let starts = paths.iter().filter_map(|it| it.first().copied()).collect();
@@ -139,8 +164,8 @@ impl Figures<'_> {
                 .with("orbits", Style::Line, paths)
                 .with("starts", Style::Dots, vec![starts])
         };
-        let project = |coordinates: fn(&[Vec<f64>; 3]) -> &[f64]| -> Vec<Path> {
-            let path = |run: &Run| {
+        let project = |coordinates: fn(&Sample) -> &[f64]| -> Vec<Path> {
+            let path = |run: &Vec<Sample>| {
                 let points = run.iter().map(coordinates);
                 thin(points.map(|it| (it[across], it[up])).collect())
             };
@@ -150,8 +175,8 @@ impl Figures<'_> {
         let z_names = axes.map(|axis| format!("z[{}]", axis + 1));
         let corners = [(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)];
         let outline = corners.map(|(right, top)| (x_range[right], y_range[top]));
-        let in_x = portrait("Orbits in x", state_names, project(|[x, _, _]| x));
-        let in_z = portrait("Orbits in z", z_names, project(|[_, _, z]| z));
+        let in_x = portrait("Orbits in x", state_names, project(|sample| &sample.x));
+        let in_z = portrait("Orbits in z", z_names, project(|sample| &sample.z));
         Ok([in_x.with("box", Style::Guide, vec![outline.into()]), in_z])
     }
 }
