@@ -20,8 +20,13 @@ Values: TypeAlias = Mapping[str, ArrayLike] | None
 """Numbers by name. A list stands for the entries of a vector."""
 
 
+DOUBLE = np.dtype(np.float64)
+
+
 def real_array(what: str, values: ArrayLike) -> Array:
     """Unlike NumPy, it does not read `None` as NaN, nor drop an imaginary part."""
+    if type(values) is np.ndarray and values.dtype is DOUBLE:
+        return values
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O":
@@ -87,13 +92,15 @@ class Batch:
 
     def __init__(self, evaluator: _native.Evaluator, arrays: list[Array], shapes: Iterable[tuple[int, ...]]) -> None:
         """`shapes` are those of the results for one point."""
-        self.shape = arrays[0].shape[:-1]
-        if any(array.shape[:-1] != self.shape for array in arrays):
-            self.shape = _common_shape(arrays)
-            arrays = [np.broadcast_to(array, (*self.shape, array.shape[-1])) for array in arrays]
-        arrays = [array if array.flags.c_contiguous and array.flags.aligned else array.copy() for array in arrays]
-        self.results = [np.empty(self.shape + shape) for shape in shapes]
-        self.outside, self.not_finite = evaluator.evaluate_into(math.prod(self.shape), arrays, self.results)
+        self.shape = batch = arrays[0].shape[:-1]
+        # A small plant takes microseconds for thousands of points, so the usual case has no step to spare.
+        for array in arrays:
+            if array.shape[:-1] != batch or not ((flags := array.flags).c_contiguous and flags.aligned):
+                self.shape = batch = _common_shape(arrays)
+                arrays = [np.require(np.broadcast_to(it, (*batch, it.shape[-1])), requirements="CA") for it in arrays]
+                break
+        self.results = [np.empty(batch + shape) for shape in shapes]
+        self.outside, self.not_finite = evaluator.evaluate_into(math.prod(batch), arrays, self.results)
 
     def mask(self, indices: list[int]) -> NDArray[np.bool_]:
         """True at these points."""

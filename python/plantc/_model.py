@@ -106,9 +106,11 @@ class Model:
         return step, jacobian
 
     def _arguments(self, x: ArrayLike, u: ArrayLike, live: Live) -> list[Array]:
-        # The kernels have a place for each set point too, which no equation reads.
-        columns = live_columns(live, {name: self._ranged_params.get(name, 0.0) for name in self._live_values})
-        return [points("x", x, self._states), points("u", u, self._inputs), *columns]
+        arrays = [points("x", x, self._states), points("u", u, self._inputs)]
+        if self._live_values or live is not None:
+            # The kernels have a place for each set point too, which no equation reads.
+            arrays += live_columns(live, {name: self._ranged_params.get(name, 0.0) for name in self._live_values})
+        return arrays
 
     @cached_property
     def _step(self) -> _native.Evaluator:

@@ -15,6 +15,7 @@ mod object;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod transpose;
 mod vectors;
 mod wide;
 mod writer;
@@ -26,4 +27,5 @@ pub use maths::{Arithmetic, portable_tanh};
 pub use micro::{Maths, Op, Plain, Program, Test};
 pub use object::{ObjectFunction, Place, Target, object_file};
 pub use tape::Tape;
+pub use transpose::{lanes_to_rows, rows_to_lanes};
 pub use vectors::Vectors;

@@ -1,12 +1,10 @@
 //! Evaluation straight from the caller's arrays into the caller's arrays.
-//!
-//! A kernel takes only nanoseconds a point, so moving numbers between rows and lanes is a large part of the work.
 
 use super::error::PointError;
 use super::{Evaluation, Evaluator};
 use crate::controller::OUTSIDE;
 use crate::error::Result;
-use crate::kernel::{LANES, Lanes, with_widest_vectors};
+use crate::kernel::{LANES, Lanes, lanes_to_rows, rows_to_lanes, with_widest_vectors};
 use crate::wording;
 
 impl Evaluator {
@@ -108,64 +106,4 @@ fn lanes_not_finite(results: &[Lanes]) -> impl Iterator<Item = usize> + use<> {
     );
     let searched = if is_any { LANES } else { 0 };
     (0..searched).filter(move |&lane| probe.0[lane].is_nan())
-}
-
-fn rows_to_lanes(rows: &[f64], columns: &mut [Lanes]) {
-    // With the width as a constant, the compiler moves whole vectors.
-    match columns.len() {
-        0 => {}
-        1 => read_narrow::<1>(rows, columns),
-        2 => read_narrow::<2>(rows, columns),
-        3 => read_narrow::<3>(rows, columns),
-        4 => read_narrow::<4>(rows, columns),
-        width => {
-            for (lane, row) in (0..LANES).zip(rows.chunks_exact(width)) {
-                for (column, &value) in columns.iter_mut().zip(row) {
-                    column.0[lane] = value;
-                }
-            }
-        }
-    }
-}
-
-fn read_narrow<const WIDTH: usize>(rows: &[f64], columns: &mut [Lanes]) {
-    let columns = &mut columns[..WIDTH];
-    for (lane, row) in (0..LANES).zip(rows.as_chunks::<WIDTH>().0) {
-        for (column, &value) in columns.iter_mut().zip(row) {
-            column.0[lane] = value;
-        }
-    }
-}
-
-fn lanes_to_rows(columns: &[Lanes], rows: &mut [f64]) {
-    match columns.len() {
-        0 => {}
-        1 => write_narrow::<1>(columns, rows),
-        2 => write_narrow::<2>(columns, rows),
-        3 => write_narrow::<3>(columns, rows),
-        4 => write_narrow::<4>(columns, rows),
-        6 => write_narrow::<6>(columns, rows),
-        _ => write_wide(columns, rows),
-    }
-}
-
-fn write_narrow<const WIDTH: usize>(columns: &[Lanes], rows: &mut [f64]) {
-    let columns = &columns[..WIDTH];
-    for (lane, row) in (0..LANES).zip(rows.as_chunks_mut::<WIDTH>().0) {
-        *row = std::array::from_fn(|column| columns[column].0[lane]);
-    }
-}
-
-/// Row after row, so that memory is written in order, and four numbers at a time.
-fn write_wide(columns: &[Lanes], rows: &mut [f64]) {
-    let (column_groups, last_columns) = columns.as_chunks::<4>();
-    for (lane, row) in (0..LANES).zip(rows.chunks_exact_mut(columns.len())) {
-        let (groups, last) = row.as_chunks_mut::<4>();
-        for (group, columns) in groups.iter_mut().zip(column_groups) {
-            *group = std::array::from_fn(|column| columns[column].0[lane]);
-        }
-        for (value, column) in last.iter_mut().zip(last_columns) {
-            *value = column.0[lane];
-        }
-    }
 }
