@@ -22,6 +22,7 @@ True
 
 from ._black_box import Vectorized
 from ._commands import bench, check, example, examples, export, report, simulate, solve, verify
+from ._compensator import Compensator, Flags
 from ._control import to_control
 from ._controller import Controller, Evaluation
 from ._errors import ArgumentError, Error, Label, PlantWarning, Problem
@@ -47,11 +48,13 @@ __all__ = [
     "ArgumentError",
     "Assumptions",
     "Check",
+    "Compensator",
     "Controller",
     "Equilibrium",
     "Error",
     "Evaluation",
     "Exported",
+    "Flags",
     "Label",
     "Model",
     "PlantWarning",

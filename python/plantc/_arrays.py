@@ -47,6 +47,14 @@ def points(what: str, values: ArrayLike, names: Sequence[str]) -> Array:
     raise bad_value(f"the last axis of {what} must {expected}, but the shape is {array.shape}", "python::wrong_shape")
 
 
+def one_point(what: str, values: ArrayLike, names: Sequence[str]) -> list[float]:
+    """A number for each name, and no batch of them."""
+    array = points(what, values, names)
+    if array.ndim > 1:
+        raise bad_value(f"{what} is one point, but the shape is {array.shape}", "python::wrong_shape")
+    return [float(number) for number in array]
+
+
 def live_columns(live: Live, nominal: Mapping[str, float]) -> list[Array]:
     """An array one number wide for each key of `nominal`, whose values serve for those that `live` leaves out."""
     names = list(nominal)
@@ -97,7 +105,7 @@ class Batch:
         for array in arrays:
             if array.shape[:-1] != batch or not ((flags := array.flags).c_contiguous and flags.aligned):
                 self.shape = batch = _common_shape(arrays)
-                arrays = [np.require(np.broadcast_to(it, (*batch, it.shape[-1])), requirements="CA") for it in arrays]
+                arrays = [np.broadcast_to(it, (*batch, it.shape[-1])).copy() for it in arrays]
                 break
         self.results = [np.empty(batch + shape) for shape in shapes]
         self.outside, self.not_finite = evaluator.evaluate_into(math.prod(batch), arrays, self.results)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _black_box, _native
-from ._arrays import Values, as_csv, assignments, points
+from ._arrays import Values, as_csv, assignments, one_point
 from ._black_box import Simulator
 from ._controller import Controller
 from ._errors import bad_value, warn
@@ -20,6 +20,7 @@ from ._progress import Monitor, Progress, Round, Stage
 from ._record import Record
 from ._results import Check, Exported, Report, Simulation, Solution, Timings, Verification
 
+Spreads = Mapping[str, str | float] | None
 Result = TypeVar("Result", bound=Record)
 Subject = TypeVar("Subject", bound=Model | Controller)
 
@@ -115,6 +116,9 @@ def simulate(
     linear: bool = False,
     plot: bool | FilePath = False,
     set: Values = None,
+    vary: Spreads = None,
+    seed: int | None = None,
+    no_noise: bool = False,
     simulator: Simulator = None,
     progress: bool | None = None,
 ) -> Simulation:
@@ -131,19 +135,27 @@ def simulate(
         linear: Runs the linear controller with the same poles instead.
         plot: Also draws the run, into `svg`, and into this file if it is a path.
         set: Changes params of the plant. The controller knows only of those that have a range.
+        vary: Params of the plant that are drawn anew for each run, unknown to the controller, each within a percentage
+            or an amount of its value: `{"m": "10%", "load": 0.5}`.
+        seed: Of those draws, and of the sensors' noise.
+        no_noise: Makes the sensors exact.
         simulator: As in `solve`.
         progress: As in `solve`.
     """
-    keywords = _plant(controller, set, simulator) | {
-        "from": _first_state(from_, controller.model),
-        "ref": assignments(ref),
-        "schedule_csv": as_csv(schedule) if isinstance(schedule, Mapping) else None,
-        "schedule_file": None if isinstance(schedule, Mapping) else schedule,
-        "steps": steps,
-        "linear": linear,
-        "plot": bool(plot),
-        "plot_file": None if isinstance(plot, bool) else plot,
-    }
+    keywords = (
+        _plant(controller, set, simulator)
+        | _chance(vary, seed, no_noise)
+        | {
+            "from": _first_state(from_, controller.model),
+            "ref": assignments(ref),
+            "schedule_csv": as_csv(schedule) if isinstance(schedule, Mapping) else None,
+            "schedule_file": None if isinstance(schedule, Mapping) else schedule,
+            "steps": steps,
+            "linear": linear,
+            "plot": bool(plot),
+            "plot_file": None if isinstance(plot, bool) else plot,
+        }
+    )
     answer = _call(_native.simulate, controller, progress, keywords)
     fields = json.loads(answer.json)
     del fields["samples"]
@@ -161,6 +173,9 @@ def verify(
     *,
     whole_box: bool = False,
     set: Values = None,
+    vary: Spreads = None,
+    seed: int | None = None,
+    no_noise: bool = False,
     simulator: Simulator = None,
     progress: bool | None = None,
 ) -> Verification:
@@ -171,11 +186,10 @@ def verify(
     Args:
         controller: What closes the loop.
         whole_box: Starts from the model's whole box, even if the controller reached only a part of it.
-        set: As in `simulate`.
-        simulator: As in `solve`.
-        progress: As in `solve`.
+
+    The other keywords are as in `simulate`.
     """
-    keywords = _plant(controller, set, simulator) | {"whole_box": whole_box}
+    keywords = _plant(controller, set, simulator) | _chance(vary, seed, no_noise) | {"whole_box": whole_box}
     return _result(Verification, _call(_native.verify, controller, progress, keywords))
 
 
@@ -184,14 +198,17 @@ def report(
     out: FilePath | None = None,
     *,
     set: Values = None,
+    vary: Spreads = None,
+    seed: int | None = None,
+    no_noise: bool = False,
     simulator: Simulator = None,
     progress: bool | None = None,
 ) -> Report:
     """Verifies a controller and writes it up as one HTML page, which also goes into the file `out` if that is given.
 
-    `set`, `simulator` and `progress` are as in `simulate`.
+    The keywords are as in `simulate`.
     """
-    keywords = _plant(controller, set, simulator) | {"out": out}
+    keywords = _plant(controller, set, simulator) | _chance(vary, seed, no_noise) | {"out": out}
     return _result(Report, _call(_native.report, controller, progress, keywords))
 
 
@@ -265,15 +282,19 @@ def _plant(controller: Controller, params: Values, simulator: Simulator) -> dict
     return {"set": assignments(params)} | _black_box.keywords(simulator, model)
 
 
+def _chance(vary: Spreads, seed: int | None, no_noise: bool) -> dict[str, Any]:
+    """The keywords for what is random in a run."""
+    if vary is not None and not isinstance(vary, Mapping):
+        raise TypeError(f"`vary`: expected a mapping from names to spreads, not {type(vary).__name__}")
+    return {"vary": [f"{name}={spread}" for name, spread in (vary or {}).items()], "seed": seed, "no_noise": no_noise}
+
+
 def _first_state(state: Values | ArrayLike, model: Model) -> list[tuple[str, float]] | None:
     if state is None:
         return None
     if isinstance(state, Mapping):
         return assignments(state)
-    array = points("from_", state, model.states)
-    if array.ndim > 1:
-        raise bad_value(f"from_ is one state, but the shape is {array.shape}", "python::wrong_shape")
-    return list(zip(model.states, array.tolist(), strict=True))
+    return list(zip(model.states, one_point("from_", state, model.states), strict=True))
 
 
 def _call(

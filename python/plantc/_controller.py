@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._arrays import Array, Batch, Live, live_columns, points
+from ._compensator import Compensator
 from ._errors import Error, warn
 from ._model import FilePath, Model
 from ._notebook import framed
@@ -73,6 +74,15 @@ class Controller:
         """The nominal value of each live value."""
         return dict(zip(self.model._live_values, self._native.nominal_live, strict=True))
 
+    @property
+    def has_memory(self) -> bool:
+        """Whether it has integral action, a filter or a delay. `control` is then only the law inside `compensator`."""
+        return self._native.has_memory
+
+    def compensator(self) -> Compensator:
+        """A loop of its own, freshly reset. It is an error if the controller has no memory."""
+        return Compensator(self._compensator, self.nominal_live)
+
     def control(self, x: ArrayLike, live: Live = None) -> Array:
         """The inputs, of shape (..., M), at states (..., N). They are finite, and within their limits.
 
@@ -103,6 +113,10 @@ class Controller:
     @cached_property
     def _law(self) -> _native.Evaluator:
         return _native.Evaluator.control(self._native)
+
+    @cached_property
+    def _compensator(self) -> _native.Compensator:
+        return _native.Compensator(self._native)
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         return type(self).from_json, (self.to_json(),)

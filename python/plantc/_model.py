@@ -82,6 +82,16 @@ class Model:
         return self._native.tracked
 
     @property
+    def measured(self) -> list[str]:
+        """The names of the sensors: those of the `measure` lines, or else the states."""
+        return self._sensors.writes
+
+    @property
+    def delays(self) -> list[int]:
+        """For each input, the samples by which it acts late. `step` takes the input that acts now."""
+        return self._native.delays
+
+    @property
     def sample(self) -> float | None:
         """The sample period, if the plant has one."""
         return self._native.sample_period
@@ -105,6 +115,12 @@ class Model:
         step, jacobian = Batch(self._jacobian, self._arguments(x, u, live), shapes).results
         return step, jacobian
 
+    def measure(self, x: ArrayLike, live: Live = None) -> Array:
+        """What each of `measured` reads at states (..., N), without noise."""
+        # No sensor reads an input.
+        arguments = self._arguments(x, [0.0] * len(self._inputs), live)
+        return Batch(self._sensors, arguments, [(len(self.measured),)]).results[0]
+
     def _arguments(self, x: ArrayLike, u: ArrayLike, live: Live) -> list[Array]:
         arrays = [points("x", x, self._states), points("u", u, self._inputs)]
         if self._live_values or live is not None:
@@ -119,6 +135,10 @@ class Model:
     @cached_property
     def _jacobian(self) -> _native.Evaluator:
         return _native.Evaluator.jacobian(self._native)
+
+    @cached_property
+    def _sensors(self) -> _native.Evaluator:
+        return _native.Evaluator.sensors(self._native)
 
     def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
         return type(self)._unpickle, (self.text, self.name, self.overrides)

@@ -73,6 +73,18 @@ class Check(Record):
     """The eigenvalues of A."""
     assumptions: Assumptions
     resonance: Resonance | None
+    measured: list[str]
+    """The names of the measurements. This and the next six are for a controller with memory."""
+    estimated: list[str]
+    """What the filter estimates: the states, and then params."""
+    drift: Array | None
+    """Of each of those."""
+    unobservable: list[str]
+    """Those of them that the sensors cannot see at the equilibrium."""
+    filter_poles: ComplexArray | None
+    integral_pole: float | None
+    delays: list[int]
+    """Of each input, in samples."""
     warnings: list[str]
 
 
@@ -110,7 +122,7 @@ class Solution(Record):
 class Simulation(Record):
     """One run of the closed loop. Each array has a row for each sample, from the first state on."""
 
-    _COLUMNS = ("x", "u", "z", "y", "live")
+    _COLUMNS = ("x", "u", "z", "y", "live", "measured", "estimate")
 
     t: Array
     """The time since the start, or the number of steps for a map."""
@@ -124,6 +136,10 @@ class Simulation(Record):
     """The tracked outputs."""
     live: Array
     """The live values."""
+    measured: Array
+    """What the sensors read, if the controller has a filter."""
+    estimate: Array
+    """What the filter makes of that: the states, and then the params that it estimates."""
     svg: str | None
     """The run beside the linear controller's, if `plot` asked for it. A notebook shows it."""
     warnings: list[str]
@@ -154,6 +170,10 @@ class Trial(Record):
     """The live values that go with that start."""
     step_error: float | None
     """Over steps between set points, the outputs' largest distance from the linear design's, relative to the step."""
+    worst_params: list[tuple[str, float]]
+    """The params that vary, as they are for the worst start."""
+    scatter: Array | None
+    """Under noise, the root mean square of each state's distance from where it would rest without."""
 
 
 class Verification(Record):
@@ -170,6 +190,8 @@ class Verification(Record):
     """The same for the live values."""
     controller: Trial
     linear: Trial
+    conditions: list[str]
+    """How the runs were made and judged, if there is more to the loop than the law and the model."""
     note: str
     """What this result does not show."""
     warnings: list[str]

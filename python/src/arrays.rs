@@ -34,9 +34,15 @@ impl Evaluator {
         evaluator.map(Self).or_raise()
     }
 
+    #[staticmethod]
+    fn sensors(py: Python<'_>, model: &Model) -> PyResult<Self> {
+        let evaluator = py.detach(|| plantc::Evaluator::sensors(&model.0));
+        evaluator.map(Self).or_raise()
+    }
+
     #[getter]
-    fn reads(&self) -> &[String] {
-        self.0.reads()
+    fn writes(&self) -> &[String] {
+        self.0.writes()
     }
 
     /// Returns the indices of the points outside the envelope, and of those that are not finite.

@@ -111,6 +111,12 @@ impl<'py> Job<'py> {
         plant.simulator = keywords.get("simulator")?;
         plant.step_function = self.step_function();
         keywords.read("set", &mut plant.params)?;
+        let variations: Vec<String> = keywords.get("vary")?.unwrap_or_default();
+        for variation in variations {
+            plant.vary.push(variation.parse().or_raise()?);
+        }
+        keywords.read("seed", &mut plant.seed)?;
+        keywords.read("no_noise", &mut plant.no_noise)?;
         Ok(plant)
     }
 

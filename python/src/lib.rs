@@ -4,6 +4,7 @@
 
 mod arrays;
 mod commands;
+mod compensator;
 mod error;
 mod job;
 mod keywords;
@@ -20,6 +21,8 @@ mod _native {
         Answer, bench, check, example, examples, export, report, run_command_line, simulate, solve,
         verify,
     };
+    #[pymodule_export]
+    use super::compensator::Compensator;
     #[pymodule_export]
     use super::subjects::{Controller, Model};
 

@@ -72,6 +72,11 @@ impl Model {
     }
 
     #[getter]
+    fn delays(&self) -> &[usize] {
+        self.0.input_delays()
+    }
+
+    #[getter]
     fn sample_period(&self) -> Option<f64> {
         self.0.sample_period()
     }
@@ -106,6 +111,11 @@ impl Controller {
     #[getter]
     fn model(&self) -> Model {
         Model(self.0.model().clone().into())
+    }
+
+    #[getter]
+    fn has_memory(&self) -> bool {
+        self.0.has_memory()
     }
 
     #[getter]

@@ -41,6 +41,11 @@ impl Model {
         .collect()
     }
 
+    /// For each input, the samples by which it acts late.
+    pub fn input_delays(&self) -> &[usize] {
+        &self.delays
+    }
+
     /// The sample period, if the plant has one.
     pub fn sample_period(&self) -> Option<f64> {
         self.sample.map(|sample| sample.period)

@@ -5,6 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::error::PointError;
+use crate::compensator::{readings_tape, sensors};
 use crate::controller::{Controller, OUTSIDE};
 use crate::error::Result;
 use crate::kernel::{Batch, Tape, Vectors};
@@ -57,6 +58,13 @@ impl Evaluator {
             writes.extend(variables.map(|by| format!("dnext({state})/d{by}")));
         }
         Self::of_model(model, writes, tape)
+    }
+
+    /// From the same point as [`step`](Self::step) to what each sensor reads, without noise. Without `measure` lines,
+    /// those are the states.
+    pub fn sensors(model: &Model) -> Result<Self> {
+        let names = sensors(model).into_iter().map(|sensor| sensor.name);
+        Self::of_model(model, names.collect(), readings_tape(model))
     }
 
     /// From the states and any live values to the inputs, clipped to their limits, and then z.
