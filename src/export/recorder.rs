@@ -166,7 +166,7 @@ pub fn replay(program: &Program, precision: Precision, inputs: &[f64]) -> Vec<f6
             },
             Op::ShiftLeft(a, count) => precision.with_bits(bits(a) << count),
             Op::ShiftRight(a, count) => precision.with_bits(bits(a) >> count),
-            Op::Fma([a, b, c]) => of(a).mul_add(of(b), of(c)),
+            Op::Fma(..) => unreachable!("only vector kernels fuse"),
             Op::Choose(test, [a, b, then, otherwise]) => {
                 let holds = match test {
                     Test::Less => of(a) < of(b),

@@ -7,7 +7,12 @@ use crate::expr::{Binary, Expr, Node, SINC_IS_ONE, Unary, integer_power, small_i
 impl Program {
     pub fn new(tape: &Tape, maths: Maths) -> Self {
         let (builder, outputs) = Builder::lower(tape, maths);
-        builder.finish(outputs)
+        let program = builder.finish(outputs);
+        let has_derivatives = tape.exact_outputs < tape.outputs.len();
+        if has_derivatives && maths == (Maths::Inline { fused: true }) {
+            return program.with_fused_derivatives(tape.exact_outputs);
+        }
+        program
     }
 }
 

@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LOG2_E};
 
 use super::micro::Plain::{Add, And, Div, IntAdd, Mul, Or, Sub, Xor};
-use super::micro::{Builder, Maths, Op, Test, Value};
+use super::micro::{Builder, Fused, Maths, Op, Test, Value};
 use crate::expr::Unary;
 
 /// Up to here three parts of π/2 reduce an angle accurately. A point with a larger one is redone by the interpreter.
@@ -92,7 +92,7 @@ impl Arithmetic for Builder {
 
     fn product_plus(&mut self, a: Value, b: Value, c: Value) -> Value {
         if self.maths == (Maths::Inline { fused: true }) {
-            return self.push(Op::Fma([a, b, c]));
+            return self.push(Op::Fma(Fused::ProductPlus, [a, b, c]));
         }
         let product = self.plain(Mul, a, b);
         self.plain(Add, product, c)

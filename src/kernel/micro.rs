@@ -16,8 +16,8 @@ pub enum Op {
     Input(u32),
     Plain(Plain, [Value; 2]),
     Sqrt(Value),
-    /// `a·b + c`.
-    Fma([Value; 3]),
+    /// A product of the first two values and a sum with the third, rounded once.
+    Fma(Fused, [Value; 3]),
     /// Shifts the bits of a double.
     ShiftLeft(Value, u8),
     ShiftRight(Value, u8),
@@ -46,6 +46,17 @@ pub enum Plain {
     IntAdd,
 }
 
+/// The signs in a fused multiply-add of a, b and c.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Fused {
+    /// `a·b + c`.
+    ProductPlus,
+    /// `a·b - c`.
+    ProductMinus,
+    /// `c - a·b`.
+    MinusProduct,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Test {
     Less,
@@ -65,7 +76,7 @@ impl Op {
             | Self::Search(_, a)
             | Self::Entry(_, a) => std::slice::from_ref(a),
             Self::Plain(_, values) | Self::Binary(_, values) => values,
-            Self::Fma(values) => values,
+            Self::Fma(_, values) => values,
             Self::Choose(_, values) => values,
         }
     }
@@ -76,7 +87,7 @@ impl Op {
             Self::Const(_) | Self::Input(_) => self,
             Self::Plain(op, values) => Self::Plain(op, values.map(f)),
             Self::Sqrt(a) => Self::Sqrt(f(a)),
-            Self::Fma(values) => Self::Fma(values.map(f)),
+            Self::Fma(form, values) => Self::Fma(form, values.map(f)),
             Self::ShiftLeft(a, bits) => Self::ShiftLeft(f(a), bits),
             Self::ShiftRight(a, bits) => Self::ShiftRight(f(a), bits),
             Self::Choose(test, values) => Self::Choose(test, values.map(f)),

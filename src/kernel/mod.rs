@@ -5,6 +5,7 @@
 mod codegen;
 mod columns;
 mod error;
+mod fuse;
 mod jit;
 mod lanes;
 mod lookup;

@@ -12,6 +12,8 @@ pub struct Tape {
     pub nodes: Vec<Node>,
     pub inputs: usize,
     pub outputs: Vec<Expr>,
+    /// The outputs after this many are derivatives, whose rounding a back end may choose.
+    pub exact_outputs: usize,
     /// The tables of the graph that it came from.
     pub tables: Vec<Arc<Table>>,
 }
@@ -33,7 +35,21 @@ impl Tape {
             nodes,
             inputs,
             outputs: roots.iter().map(|root| places[root]).collect(),
+            exact_outputs: roots.len(),
             tables: graph.tables().to_vec(),
+        }
+    }
+
+    /// A tape whose outputs are `values`, and then their `derivatives`.
+    pub fn with_derivatives(
+        graph: &Graph,
+        inputs: usize,
+        values: &[Expr],
+        derivatives: &[Expr],
+    ) -> Self {
+        Self {
+            exact_outputs: values.len(),
+            ..Self::new(graph, inputs, &[values, derivatives].concat())
         }
     }
 
@@ -66,6 +82,7 @@ impl Tape {
             nodes: order.iter().map(|&it| self.nodes[it].map(moved)).collect(),
             inputs: self.inputs,
             outputs: self.outputs.into_iter().map(moved).collect(),
+            exact_outputs: self.exact_outputs,
             tables: self.tables,
         }
     }

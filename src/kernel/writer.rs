@@ -8,7 +8,7 @@ use cranelift_module::{DataId, Linkage, Module};
 use super::Lanes;
 use super::columns::{Column, search_strides};
 use super::error::failure;
-use super::micro::{Op, Plain, Program, Test};
+use super::micro::{Fused, Op, Plain, Program, Test};
 use crate::error::Result;
 use crate::expr::Unary;
 
@@ -144,7 +144,14 @@ impl Writer<'_> {
                 self.cast(self.number, shifted)
             }
             Op::Sqrt(_) => self.builder.ins().sqrt(a),
-            Op::Fma(_) => self.builder.ins().fma(a, b, c),
+            Op::Fma(form, _) => {
+                let [a, c] = match form {
+                    Fused::ProductPlus => [a, c],
+                    Fused::ProductMinus => [a, self.builder.ins().fneg(c)],
+                    Fused::MinusProduct => [self.builder.ins().fneg(a), c],
+                };
+                self.builder.ins().fma(a, b, c)
+            }
             Op::Choose(test, _) => {
                 let condition = match test {
                     Test::Less => FloatCC::LessThan,

@@ -98,13 +98,13 @@ impl Sampled {
         let mut graph = self.graph.clone();
         let columns: Vec<usize> = variables.collect();
         let jacobian = graph.jacobian_assuming_finite(&self.next, &columns, &self.stage_states)?;
-        let outputs = [&self.next[..], &jacobian].concat();
+        let tape = Tape::with_derivatives(&graph, self.arguments, &self.next, &jacobian);
         // The next state first, and then one column after another, keeps few values live at once.
         let group = |output: usize| match output.checked_sub(self.next.len()) {
             Some(entry) => 1 + entry % columns.len(),
             None => 0,
         };
-        Ok(Tape::new(&graph, self.arguments, &outputs).in_groups(group))
+        Ok(tape.in_groups(group))
     }
 }
 

@@ -2,7 +2,7 @@
 
 mod tables;
 
-use super::{Batch, Points, Single, Tape, Vectors};
+use super::{Batch, Maths, Op, Plain, Points, Program, Single, Tape, Vectors};
 use crate::expr::{Binary, Expr, Graph, Unary};
 use crate::lang::Model;
 
@@ -65,9 +65,8 @@ fn compiled(tape: &Tape, points: &[Vec<f64>]) -> Vec<(&'static str, Vec<Vec<f64>
 }
 
 fn with_derivatives(graph: &mut Graph, root: Expr) -> Tape {
-    let mut outputs = vec![root];
-    outputs.extend(graph.jacobian(&[root], &[0, 1]).unwrap());
-    Tape::new(graph, 2, &outputs)
+    let derivatives = graph.jacobian(&[root], &[0, 1]).unwrap();
+    Tape::with_derivatives(graph, 2, &[root], &derivatives)
 }
 
 fn assert_conforms(what: &str, tape: &Tape, points: &[Vec<f64>]) {
@@ -362,4 +361,36 @@ fn a_program_with_more_live_values_than_registers_spills_correctly() {
             );
         }
     }
+}
+
+#[test]
+fn fusing_keeps_every_bit_of_a_value_and_all_but_the_last_of_a_derivative() {
+    let text = "state x\ninput u\nlet s = 3 + x*u\n\
+        next(x) = (u - x*x*u + 0.3*x/s^2)/(0.8 + 0.1/s) - u^2/(1.6*s^2) + (x*u - 0.1)/3 + sqrt(x*x - x*x + s)";
+    let mut model = Model::parse("case", text).unwrap();
+    let values = model.right_sides().unwrap();
+    let graph = &mut model.scope.graph;
+    let jacobian = graph.jacobian(&values, &[0, 1]).unwrap();
+    let tape = Tape::with_derivatives(graph, 2, &values, &jacobian);
+    let mut random = fastrand::Rng::with_seed(5);
+    let points: Vec<Vec<f64>> = (0..500)
+        .map(|_| vec![random.f64(), -random.f64()])
+        .collect();
+    for (back_end, results) in compiled(&tape, &points) {
+        for (point, result) in points.iter().zip(results) {
+            let expected = tape.evaluate(point);
+            assert_eq!(result[0], expected[0], "{back_end}");
+            let is_near = |(a, b): (&f64, &f64)| (a - b).abs() < 4e-15;
+            assert!(result.iter().zip(&expected).all(is_near), "{back_end}");
+        }
+    }
+
+    let quotients = |fused: bool| {
+        let program = Program::new(&tape, Maths::Inline { fused });
+        let is_quotient = |op: &&Op| matches!(op, Op::Plain(Plain::Div, _));
+        program.ops.iter().filter(is_quotient).count()
+    };
+    // Five in the value, and one each for the derivatives of the root and of the outer quotient.
+    assert_eq!(quotients(true), 7);
+    assert!(quotients(false) > 12);
 }

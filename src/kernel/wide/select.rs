@@ -4,8 +4,7 @@ use super::encode::{self, Opcode};
 use super::registers::Machine;
 use super::steps::Step;
 use crate::kernel::Columns;
-
-use crate::kernel::micro::{Op, Plain, Test, Value};
+use crate::kernel::micro::{Fused, Op, Plain, Test, Value};
 
 /// Writes the instructions for all the steps.
 pub fn translate(machine: &mut Machine, steps: &[Step], columns: &Columns) {
@@ -55,7 +54,7 @@ impl Selector<'_, '_> {
             }
             Op::ShiftLeft(a, bits) => self.shift(encode::SHIFT_LEFT, value, a, bits),
             Op::ShiftRight(a, bits) => self.shift(encode::SHIFT_RIGHT, value, a, bits),
-            Op::Fma(operands) => self.fma(value, operands),
+            Op::Fma(form, operands) => self.fma(value, form, operands),
             Op::Unary(function, a) => self.call(value, function.pointer() as usize, a, None),
             Op::Binary(function, [a, b]) => {
                 self.call(value, function.pointer() as usize, a, Some(b));
@@ -113,15 +112,20 @@ impl Selector<'_, '_> {
         self.machine.encoder.blend(target, otherwise, then);
     }
 
-    /// `a·b + c`. The instruction overwrites one of its operands: one that is not needed again, or else a copy of c.
-    fn fma(&mut self, value: Value, [a, b, c]: [Value; 3]) {
+    /// The instruction overwrites one of its operands: one that is not needed again, or else a copy of c.
+    fn fma(&mut self, value: Value, form: Fused, [a, b, c]: [Value; 3]) {
+        let [into_factor, into_addend] = match form {
+            Fused::ProductPlus => [encode::FMA_INTO_FACTOR, encode::FMA_INTO_ADDEND],
+            Fused::ProductMinus => [encode::FMS_INTO_FACTOR, encode::FMS_INTO_ADDEND],
+            Fused::MinusProduct => [encode::FNMA_INTO_FACTOR, encode::FNMA_INTO_ADDEND],
+        };
         let machine = &mut *self.machine;
         let factors = machine.register_first([a, b]);
         let (opcode, overwritten, [first, second]) =
             match [a, b, c].map(|it| machine.expiring_register(it)) {
-                [Some(register), _, None] => (encode::FMA_INTO_FACTOR, Some(register), [b, c]),
-                [_, Some(register), None] => (encode::FMA_INTO_FACTOR, Some(register), [a, c]),
-                [_, _, addend] => (encode::FMA_INTO_ADDEND, addend, factors),
+                [Some(register), _, None] => (into_factor, Some(register), [b, c]),
+                [_, Some(register), None] => (into_factor, Some(register), [a, c]),
+                [_, _, addend] => (into_addend, addend, factors),
             };
         let first = machine.load(first);
         let second = machine.operand(second);
