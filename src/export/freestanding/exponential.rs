@@ -59,8 +59,9 @@ struct Decomposed<'a> {
 fn decompose(x: Number) -> Decomposed {
     let precision = x.precision();
     let fraction_bits = x.fraction_bits();
-    let is_subnormal = x.less_than(x.smallest_normal());
-    let normal = is_subnormal.choose(x * x.first_whole(), x);
+    // A subnormal number is made normal. A large one is halved, or the next step would give it the bits of a NaN.
+    let is_small = x.less_than(1.0);
+    let normal = x * is_small.choose(x.first_whole(), 0.5);
     // With this added to the bits, the exponent steps up at √2 instead of at 2.
     let step = precision.bits_of(1.0) - precision.bits_of(FRAC_1_SQRT_2);
     let shifted = normal.plain(Plain::IntAdd, precision.with_bits(step));
@@ -68,7 +69,7 @@ fn decompose(x: Number) -> Decomposed {
         .shift_right(fraction_bits)
         .plain(Plain::Or, x.first_whole());
     let bias = x.first_whole() + f64::from(x.bias());
-    let exponent = biased - is_subnormal.choose(bias + f64::from(fraction_bits), bias);
+    let exponent = biased - is_small.choose(bias + f64::from(fraction_bits), bias - 1.0);
     let fraction = shifted.plain(Plain::And, precision.with_bits((1 << fraction_bits) - 1));
     let mantissa = fraction.plain(Plain::IntAdd, FRAC_1_SQRT_2);
 
