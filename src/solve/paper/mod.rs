@@ -21,18 +21,22 @@ use crate::kernel::Points;
 const SCHEDULE: [u32; 15] = [
     200, 250, 300, 350, 400, 450, 460, 470, 480, 490, 491, 492, 493, 494, 495,
 ];
+/// The paper's training grid has this many points. A finer one still gets this many steps a box.
+const PAPER_GRID_POINTS: usize = 400;
+const FEWEST_STEPS: usize = 30;
 const WIDTHS: [usize; 2] = [5, 5];
 /// On the paper's grid of 400 points. A finer grid makes each step dearer, so it gets fewer.
 const STEPS_PER_BOX: usize = 200;
 /// The steps that fit the network to the guide, and those that fit a guide where there is no series.
 const WARM_UP_STEPS: usize = 50;
 const GUIDE_STEPS: usize = 20;
-/// The rounds that finish the last box. Before each, the worst of some unseen points join the grid.
-const FINISHING_ROUNDS: usize = 5;
+/// The most rounds that finish the last box. Before each, the worst of some unseen points join the grid.
+const FINISHING_ROUNDS: usize = 10;
 const UNSEEN_POINTS: usize = 4096;
 const EXTRA_POINTS: usize = 24;
 /// A run whose residual on unseen points stays above this is taken to be in a false minimum, and is started again.
-const FALSE_MINIMUM: f64 = 2e-3;
+/// On the paper's plant, runs with a wrong T end above 2e-4, and most others below this.
+const FALSE_MINIMUM: f64 = 4e-5;
 const RESTARTS: usize = 3;
 /// About the most unknowns of a guide.
 const GUIDE_UNKNOWNS: usize = 500;
@@ -150,9 +154,10 @@ fn run_once(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resul
         fit,
     };
 
-    let scales = SCHEDULE.map(|corner| f64::from(corner) / 495.0);
+    let whole_box = f64::from(SCHEDULE[SCHEDULE.len() - 1]);
+let scales = SCHEDULE.map(|corner| f64::from(corner) / whole_box);
     recipe.warm_up(scales[0])?;
-    let steps = (STEPS_PER_BOX * 400 / options.grid.pow(2)).clamp(30, STEPS_PER_BOX);
+    let steps = (STEPS_PER_BOX * PAPER_GRID_POINTS / options.grid.pow(2)).clamp(FEWEST_STEPS, STEPS_PER_BOX);
     for scale in scales {
         let scale = if options.whole_domain { 1.0 } else { scale };
         recipe.train_on_box(&mut descent, scale, steps, history, random)?;
@@ -161,13 +166,6 @@ fn run_once(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resul
         recipe.finish(steps, history, random)?;
     }
     let peaks = recipe.unseen_peaks(random);
-    if std::env::var("TRACE").is_ok() {
-        eprintln!(
-            "{:.2} paper {:.2e}",
-            trainer.clock.seconds(),
-            peaks[0].residual
-        );
-    }
     Ok(Outcome {
         transform: recipe.transform(),
         unknowns: recipe.fit.weights.len(),
@@ -248,14 +246,10 @@ impl Recipe<'_> {
     fn unseen_peaks(&self, random: &mut Rng) -> Vec<Peak> {
         let validator = self.trainer.validator;
         let points = scatter(&validator.region(1.0), UNSEEN_POINTS, random);
-        let peaks = validator
-            .closed_loop(&self.transform())
-            .measure(&points, 1)
-            .peaks;
-        peaks
-            .into_iter()
-            .filter(|it| it.residual.is_finite())
-            .collect()
+        let transform = self.transform();
+let mut peaks = validator.closed_loop(&transform).measure(&points, 1).peaks;
+peaks.retain(|peak| peak.residual.is_finite());
+peaks
     }
 
     /// MINPACK ends far from the minimum, crawling along a curved valley, so bolder steps finish. A grid leaves the
@@ -263,7 +257,9 @@ impl Recipe<'_> {
     fn finish(&mut self, steps: usize, history: &mut History, random: &mut Rng) -> Result<()> {
         let mut descent = Descent::new(Optimizer::Lm);
         for _ in 0..FINISHING_ROUNDS {
-            let worst = collocation::hardest(&self.unseen_peaks(random), EXTRA_POINTS, random);
+            let peaks = self.unseen_peaks(random);
+if peaks.first().is_some_and(|worst| worst.residual < FALSE_MINIMUM) { break; }
+let worst = collocation::hardest(&peaks, EXTRA_POINTS, random);
             self.extra_points.extend(worst);
             self.train_on_box(&mut descent, 1.0, 2 * steps, history, random)?;
         }
