@@ -54,7 +54,14 @@ impl Orbits<'_> {
         let law = self.system.law;
         self.arguments.copy_from_slice(arguments);
         self.point[law.states() + law.inputs()..].copy_from_slice(&arguments[law.states()..]);
+        self.wrap_angles();
         self.control();
+    }
+
+    /// Takes whole turns off the angles that have left their windows, and tells whether there were any.
+    fn wrap_angles(&mut self) -> bool {
+        let (x, live) = self.arguments.split_at_mut(self.z.len());
+        self.system.law.angles.wrap(x, live)
     }
 
     /// The states and then the live values.
@@ -75,7 +82,8 @@ impl Orbits<'_> {
         let (x, rest) = self.point.split_at_mut(law.states());
         let u = &mut rest[..law.inputs()];
         x.copy_from_slice(&self.arguments[..law.states()]);
-        self.feedback.evaluate(&self.arguments, &mut self.z, u);
+        self.feedback
+            .evaluate_unwrapped(&self.arguments, &mut self.z, u);
         if self.system.clips {
             for (u, &[low, high]) in u.iter_mut().zip(&law.limits) {
                 *u = u.map(|value| value.clamp(low, high));
@@ -89,6 +97,15 @@ impl Orbits<'_> {
         self.system.dynamics.step(&self.point, next_state);
         std::mem::swap(&mut self.z, &mut self.previous_z);
         self.control();
+        // The equation holds across the end of a window. Only then does the controller see the angle jump.
+        let residual = self.residual();
+        if self.wrap_angles() {
+            self.control();
+        }
+        residual
+    }
+
+    fn residual(&mut self) -> Lanes {
         with_widest_vectors(
             #[inline(always)]
             || {

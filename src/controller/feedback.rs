@@ -13,6 +13,8 @@ pub struct Feedback<'a> {
     /// The outputs of the fitted map.
     w: Vec<Lanes>,
     errors: Vec<Lanes>,
+    /// The arguments with their angles wrapped.
+    wrapped: Vec<Lanes>,
 }
 
 impl<'a> Feedback<'a> {
@@ -27,11 +29,25 @@ impl<'a> Feedback<'a> {
             layers: transform.blank_layers(),
             w: vec![Lanes::ZERO; law.states()],
             errors: vec![Lanes::ZERO; law.inputs()],
+            wrapped: Vec::new(),
         }
     }
 
     /// `arguments` are the states and then the live values. The input is not clipped.
     pub fn evaluate(&mut self, arguments: &[Lanes], z: &mut [Lanes], u: &mut [Lanes]) {
+        if self.law.angles.is_empty() {
+            return self.evaluate_unwrapped(arguments, z, u);
+        }
+        let mut wrapped = std::mem::take(&mut self.wrapped);
+        arguments.clone_into(&mut wrapped);
+        let (x, live) = wrapped.split_at_mut(self.law.states());
+        self.law.angles.wrap(x, live);
+        self.evaluate_unwrapped(&wrapped, z, u);
+        self.wrapped = wrapped;
+    }
+
+    /// The same with each angle taken as it is, so that z has no jump at the end of a window.
+    pub fn evaluate_unwrapped(&mut self, arguments: &[Lanes], z: &mut [Lanes], u: &mut [Lanes]) {
         let law = self.law;
         self.transform
             .apply_network(arguments, &mut self.w, &mut self.layers);

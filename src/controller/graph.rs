@@ -111,19 +111,24 @@ impl Controller {
         builder.join("given", &[x, live])
     }
 
-    /// The point that the law is evaluated at: the given one, with its live values clamped to their ranges.
+    /// The point that the law is evaluated at: the given one, with its live values clamped to their ranges and its
+    /// angles wrapped.
     pub(crate) fn admit(&self, builder: &mut Builder, given: Signal) -> Signal {
         let states = self.law.states();
-        if given.length == states {
-            return given;
+        let mut live = given.slice(states..given.length);
+        if live.length > 0 {
+            let ranges = builder.bounds(
+                "LIVE",
+                "the range of each live value",
+                self.law.live_ranges(),
+            );
+            live = builder.clamp("in_range", live, ranges);
         }
-        let ranges = builder.bounds(
-            "LIVE",
-            "the range of each live value",
-            self.law.live_ranges(),
-        );
-        let live = builder.clamp("in_range", given.slice(states..given.length), ranges);
-        builder.join("point", &[given.slice(0..states), live])
+        let x = self
+            .law
+            .angles
+            .wrap_signal(builder, given.slice(0..states), live);
+        builder.join("point", &[x, live])
     }
 
     /// The input that the law asks for at `point`, before any limits. All routines share the code for it.
@@ -256,6 +261,13 @@ impl Controller {
             "the range in which each variable was checked",
             &envelope,
         );
+        let mut point = point;
+        if !self.law.angles.is_empty() {
+            // Whole turns put no state outside, but a live value that is clamped is.
+            let states = self.law.states();
+            let x = self.admit(builder, point).slice(0..states);
+            point = builder.join("seen", &[x, point.slice(states..point.length)]);
+        }
         builder.outside("outside", point, envelope, OUTSIDE)
     }
 

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::error::ControllerError;
 use super::rows::{Rows, matrix, scale_columns};
 use super::starts::{Region, half_widths};
-use super::{Readout, Tracking, Transform, Tuning};
+use super::{Angles, Readout, Tracking, Transform, Tuning};
 use crate::design::{C64, Design, eigenvalues, rows, spectral_radius};
 use crate::error::Result;
 use crate::lang::Model;
@@ -37,6 +37,7 @@ pub struct Law {
     pub to_scaled: DMatrix<f64>,
     pub from_scaled: DMatrix<f64>,
     pub readout: Readout,
+    pub angles: Angles,
     /// `None` in the paper's form.
     pub tracking: Option<Tracking>,
     /// Of the loop around the law, if the controller has memory.
@@ -67,6 +68,7 @@ impl Law {
         Ok(Self {
             poles: eigenvalues(&matrix(&regulator.a))?,
             readout: Readout::identity(&regulator.c),
+            angles: Angles::default(),
             x0: regulator.x0,
             u0: regulator.u0,
             region: regulator.region,
@@ -103,6 +105,7 @@ impl Law {
             law.readout = Readout::for_tracking(&law, &tracking)?;
             law.tracking = Some(tracking);
         }
+        law.angles = Angles::new(&model.angles, &law);
         Ok(law)
     }
 

@@ -3,6 +3,7 @@
 //! It knows nothing of how T was found.
 
 mod activation;
+mod angles;
 mod closed_loop;
 mod error;
 mod feedback;
@@ -25,6 +26,7 @@ mod transform;
 mod tuning;
 
 pub use activation::Activation;
+use angles::Angles;
 pub use closed_loop::ClosedLoop;
 use error::ControllerError;
 pub use feedback::Feedback;

@@ -9,6 +9,7 @@ mod equations;
 mod equilibrium;
 mod error;
 mod operating_point;
+mod periodicity;
 mod roots;
 mod runge_kutta;
 mod sampled;

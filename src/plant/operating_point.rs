@@ -9,7 +9,7 @@ use super::equilibrium::{self, Equilibrium};
 use super::error::PlantError;
 use super::set_points::{Tracking, at_nominal_params};
 use super::simulator::Simulator;
-use super::{Dynamics, Plant, Sampled, Source, bounds, runge_kutta, singularities};
+use super::{Dynamics, Plant, Sampled, Source, bounds, periodicity, runge_kutta, singularities};
 use crate::error::{Error, Result, Span};
 use crate::lang::Model;
 use crate::wording;
@@ -111,6 +111,10 @@ fn from_equations(model: &Model, sampled: &Sampled) -> Result<OperatingPoint> {
     };
     let mut found = OperatingPoint::new(model, &equilibrium, &jacobian, examined.culprit)?;
     found.warnings.extend(examined.warnings);
+    if !model.angles.is_empty() {
+        let false_angles = periodicity::warnings(model, &right_sides.tape, point, &found.scales);
+        found.warnings.extend(false_angles);
+    }
     found
         .warnings
         .extend(coarse_step_warning(model, point, &examined.jacobian));

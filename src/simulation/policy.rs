@@ -24,7 +24,7 @@ pub trait Policy {
     fn control(&mut self, arguments: &[Lanes], u: &mut [Lanes], z: &mut [Lanes]);
 }
 
-/// A law, with the live values clamped to their ranges before it and the inputs to their limits after it.
+/// A law, with the live values clamped and the angles wrapped before it, and the inputs clamped after it.
 pub struct Clamped<'a, P> {
     inner: P,
     law: &'a Law,
@@ -47,7 +47,9 @@ impl<P: Policy> Policy for Clamped<'_, P> {
     fn control(&mut self, arguments: &[Lanes], u: &mut [Lanes], z: &mut [Lanes]) {
         let law = self.law;
         arguments.clone_into(&mut self.arguments);
-        clip(&mut self.arguments[law.states()..], law.live_ranges());
+        let (x, live) = self.arguments.split_at_mut(law.states());
+        clip(live, law.live_ranges());
+        law.angles.wrap(x, live);
         self.inner.control(&self.arguments, u, z);
         if self.limits == Limits::Applied {
             clip(u, &law.limits);

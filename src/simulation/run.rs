@@ -306,7 +306,9 @@ impl Iterator for Run<'_> {
         if !values.all(|value| value.is_finite()) {
             return None;
         }
-        if !contains(&self.rig.controller.record.envelope, &sample.x) {
+        let controller = self.rig.controller;
+        let seen = controller.law.angles.wrapped(&sample.x, &sample.live);
+        if !contains(&controller.record.envelope, &seen) {
             self.first_outside.get_or_insert(self.taken);
         }
         if self.first_broken.is_none() && self.rig.keeps.ends() > 0 {

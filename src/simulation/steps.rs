@@ -100,7 +100,23 @@ impl Rig<'_> {
                 }));
             }
         }
+        steps.retain(|step| !self.is_whole_turn(step));
         steps
+    }
+
+    /// Whether the step, like one from -π to π, leaves the loop where it is.
+    fn is_whole_turn(&self, step: &Step) -> bool {
+        let law = &self.controller.law;
+        if law.angles.is_empty() {
+            return false;
+        }
+        let from = self.rest_state(&step.from);
+        let to = self.rest_state(&step.to);
+        let is_same = |state: usize| {
+            law.angles.difference(state, to[state] - from[state]).abs()
+                < SETTLED * law.half_widths[state]
+        };
+        from != to && (0..law.states()).all(is_same)
     }
 
     /// The response to each step, without noise. With a delay, the designed response begins that much later.
@@ -141,7 +157,9 @@ impl Rig<'_> {
         // With set points, z is to first order the state less its trim.
         let [a, c, trim] = [&law.a, &tracking.data.c, &tracking.data.trim_x].map(|it| matrix(it));
         let first_z = |step: &Step| {
-            &trim * (DVector::from(step.from.clone()) - DVector::from(step.to.clone()))
+            let start = self.rest_state(&step.from);
+            let turns = DVector::from(law.angles.wrapped(&start, &step.to)) - DVector::from(start);
+            &trim * (DVector::from(step.from.clone()) - DVector::from(step.to.clone())) + turns
         };
         let mut designed_z: Vec<DVector<f64>> = steps.iter().map(first_z).collect();
         let zero = vec![0.0; law.inputs()];
@@ -156,7 +174,10 @@ impl Rig<'_> {
         let mut errors = vec![Lanes::ZERO; law.inputs()];
         for sample in (0..=horizon).take_while(|_| !self.is_stopped()) {
             loops.control();
-            tracking.errors.evaluate(&loops.arguments(), &mut errors);
+            let mut arguments = loops.arguments();
+            let (x, live) = arguments.split_at_mut(law.states());
+            law.angles.wrap(x, live);
+            tracking.errors.evaluate(&arguments, &mut errors);
             for (lane, response) in responses.iter_mut().enumerate() {
                 if response.error == LOST_STEP {
                     loops.abandon(lane);

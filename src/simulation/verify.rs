@@ -345,12 +345,16 @@ impl<'a> Campaign<'a> {
 
     /// How many half-widths each loop is from its equilibrium, in its furthest state. It is infinite for NaN.
     fn distances(&self, loops: &Loops, equilibrium: &[Lanes]) -> Lanes {
+        let angles = &self.rig.controller.law.angles;
         with_widest_vectors(
             #[inline(always)]
             || {
                 let mut distance = Lanes::ZERO;
                 for (state, &x) in loops.x.iter().enumerate() {
-                    let deviation = x - equilibrium[state];
+                    let mut deviation = x - equilibrium[state];
+                    if angles.contains(state) {
+                        deviation = deviation.map(|it| angles.difference(state, it));
+                    }
                     distance = distance.widen(deviation * (1.0 / self.half_widths[state]));
                 }
                 distance

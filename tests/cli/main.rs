@@ -1,5 +1,6 @@
 //! Tests that use the program as a user does. They are one binary, so that it is linked once.
 
+mod angles;
 mod design;
 mod export;
 mod faults;

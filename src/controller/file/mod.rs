@@ -11,7 +11,7 @@ use serde::Deserialize;
 
 use super::error::ControllerError;
 use super::law::Regulator;
-use super::{Controller, Law, Tracking};
+use super::{Angles, Controller, Law, Tracking};
 use crate::error::Result;
 use crate::lang::Model;
 use crate::{files, limits, wording};
@@ -73,6 +73,7 @@ impl Controller {
             law.readout = set_points.readout;
         }
         law.tuning = contents.tuning;
+        law.angles = Angles::new(&model.angles, &law);
         Ok(Self {
             model,
             law,
@@ -91,7 +92,7 @@ impl Controller {
         });
         let needs_latest_format = set_points.is_some()
             || self.recovery.is_some()
-            || law.tuning.is_some()
+            || !law.angles.is_empty() || law.tuning.is_some()
             || self.transform.monomials.is_some();
         let finite_ends = |ends: &[f64; 2]| ends.map(|end| end.is_finite().then_some(end));
         let contents = Contents {

@@ -164,7 +164,7 @@ impl<'a> Linearizer<'a> {
             .dynamics
             .step(&[x, u, live].concat(), &mut next[..n]);
         let mut z = vec![Lanes::ZERO; n];
-        self.feedback.evaluate(&next, &mut z, &mut []);
+        self.feedback.evaluate_unwrapped(&next, &mut z, &mut []);
         (next, z)
     }
 
@@ -181,7 +181,7 @@ impl<'a> Linearizer<'a> {
         let law = &self.linear.law;
         let mut z = vec![Lanes::ZERO; law.states()];
         let mut u = vec![Lanes::ZERO; law.inputs()];
-        self.feedback.evaluate(arguments, &mut z, &mut u);
+        self.feedback.evaluate_unwrapped(arguments, &mut z, &mut u);
         let (next, z_next) = self.step(arguments, &u);
         let designed: Vec<Lanes> = with_widest_vectors(
             #[inline(always)]

@@ -5,6 +5,7 @@
 //! compiler, avr-gcc and cppcheck.
 #![cfg(unix)]
 
+mod angles;
 mod controllers;
 mod firmware;
 mod fmu;
