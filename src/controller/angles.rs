@@ -73,7 +73,9 @@ fn still_center(trim: f64, [low, high]: [f64; 2]) -> f64 {
     trim.clamp(middle - room / 4.0, middle + room / 4.0)
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 { a.iter().zip(b).map(|(a, b)| a * b).sum() }
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
 
 /// What [`Graph::wrap_around`] computes for a period of 2π.
 fn wrap(angle: f64, center: f64) -> f64 {

@@ -108,6 +108,7 @@ impl Controller {
         check_length(x, law.states(), "state")?;
         check_length(live, law.live().len(), "live value")?;
         let live = clamp_each(live, law.live_ranges());
+        let x = law.angles.wrapped(x, &live);
         let arguments: Vec<Lanes> = x.iter().chain(&live).copied().map(Lanes::splat).collect();
         let mut z = vec![Lanes::ZERO; law.states()];
         let mut u = vec![Lanes::ZERO; law.inputs()];

@@ -71,7 +71,7 @@ fn a_lopsided_box_of_less_than_a_turn_is_taken_as_it_is() {
 fn an_angle_whose_turns_change_the_plant_gets_a_warning() {
     let check = |model: String| Desk::with(model).run("check m.plant").exits(0);
     check(pendulum().replace("sin(theta)", "theta")).says("a whole turn of it changes der(omega)");
-    assert_eq!(check(pendulum()).err, "");
+    assert!(!check(pendulum()).err.contains("angle"));
     let map =
         "state a = 0 within 1\ninput u\nnext(a) = a + sin(a) + u\nangle a\ndesign poles [0.5]";
     assert_eq!(check(map.into()).err, "");

@@ -92,7 +92,8 @@ impl Controller {
         });
         let needs_latest_format = set_points.is_some()
             || self.recovery.is_some()
-            || !law.angles.is_empty() || law.tuning.is_some()
+            || !law.angles.is_empty()
+            || law.tuning.is_some()
             || self.transform.monomials.is_some();
         let finite_ends = |ends: &[f64; 2]| ends.map(|end| end.is_finite().then_some(end));
         let contents = Contents {

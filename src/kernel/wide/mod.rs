@@ -1,10 +1,11 @@
 //! Programs as AVX2 or AVX-512 code, which Cranelift cannot make.
 //!
-//! `steps` puts the operations in order, `select` chooses an instruction for each, `registers` keeps track of where
-//! every value is, and `encode` writes the bytes. The result is one loop over the lanes of a block.
+//! `schedule` puts the operations in order, `steps` adds the stores, `select` chooses an instruction for each, `registers`
+//! keeps track of where every value is, and `encode` writes the bytes. The result is one loop over the lanes of a block.
 
 mod encode;
 mod registers;
+mod schedule;
 mod select;
 mod steps;
 
@@ -35,11 +36,12 @@ pub fn assemble(program: &Program, vectors: Vectors, lane_helper: usize) -> Resu
     } else {
         1
     };
+    let order = schedule::order(program, copies, vectors);
     let Plan {
         steps,
         homes,
         mut constants,
-    } = Plan::new(program, copies, vector_bytes);
+    } = Plan::new(program, &order, copies, vector_bytes);
 
     let stride = copies * vector_bytes;
     let body = encoder.begin_loop(Lanes::BYTES / stride);

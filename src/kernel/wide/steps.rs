@@ -1,6 +1,7 @@
 //! The body of the loop as a list of steps, before any register is chosen.
 
 use super::encode::{Address, Base};
+
 use crate::kernel::Lanes;
 use crate::kernel::micro::{Op, Program, Value};
 
@@ -28,7 +29,7 @@ pub struct Plan {
 
 impl Plan {
     /// `copies` of the program, each for its own vector of lanes, interleaved step by step. They share the constants.
-    pub fn new(program: &Program, copies: usize, vector_bytes: usize) -> Self {
+    pub fn new(program: &Program, order: &[Value], copies: usize, vector_bytes: usize) -> Self {
         let is_constant = |value: Value| matches!(program.ops[value as usize], Op::Const(_));
         let in_copy = |value: Value, copy: usize| {
             value * copies as Value + if is_constant(value) { 0 } else { copy as Value }
@@ -42,8 +43,9 @@ impl Plan {
             homes: vec![None; program.ops.len() * copies],
             constants: Vec::new(),
         };
-        let mut results = results(program).into_iter().peekable();
-        for (value, &op) in (0..).zip(&program.ops) {
+        let results = results(program);
+        for &value in order {
+            let op = program.ops[value as usize];
             match op {
                 Op::Const(bits) => plan.add_constant(in_copy(value, 0), bits, vector_bytes),
                 Op::Input(row) => {
@@ -57,7 +59,8 @@ impl Plan {
                 })),
             }
             // A result is stored at once, so that its register is free as early as can be.
-            while let Some(result) = results.next_if(|result| result.value == value) {
+            let first = results.partition_point(|result| result.value < value);
+            for result in results[first..].iter().take_while(|it| it.value == value) {
                 plan.steps.extend((0..copies).map(|copy| {
                     let address = in_block(result.base, result.row, copy);
                     Step::Store(in_copy(value, copy), address)
@@ -85,7 +88,7 @@ struct Stored {
     row: usize,
 }
 
-/// The outputs and the largest angle, in the order in which they are computed.
+/// The outputs and the largest angle, by rising value.
 fn results(program: &Program) -> Vec<Stored> {
     let stored = |base: Base| move |(row, &value): (usize, &Value)| Stored { value, base, row };
     let outputs = program.outputs.iter().enumerate();

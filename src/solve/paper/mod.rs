@@ -155,9 +155,10 @@ fn run_once(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resul
     };
 
     let whole_box = f64::from(SCHEDULE[SCHEDULE.len() - 1]);
-let scales = SCHEDULE.map(|corner| f64::from(corner) / whole_box);
+    let scales = SCHEDULE.map(|corner| f64::from(corner) / whole_box);
     recipe.warm_up(scales[0])?;
-    let steps = (STEPS_PER_BOX * PAPER_GRID_POINTS / options.grid.pow(2)).clamp(FEWEST_STEPS, STEPS_PER_BOX);
+    let steps = (STEPS_PER_BOX * PAPER_GRID_POINTS / options.grid.pow(2))
+        .clamp(FEWEST_STEPS, STEPS_PER_BOX);
     for scale in scales {
         let scale = if options.whole_domain { 1.0 } else { scale };
         recipe.train_on_box(&mut descent, scale, steps, history, random)?;
@@ -247,9 +248,9 @@ impl Recipe<'_> {
         let validator = self.trainer.validator;
         let points = scatter(&validator.region(1.0), UNSEEN_POINTS, random);
         let transform = self.transform();
-let mut peaks = validator.closed_loop(&transform).measure(&points, 1).peaks;
-peaks.retain(|peak| peak.residual.is_finite());
-peaks
+        let mut peaks = validator.closed_loop(&transform).measure(&points, 1).peaks;
+        peaks.retain(|peak| peak.residual.is_finite());
+        peaks
     }
 
     /// MINPACK ends far from the minimum, crawling along a curved valley, so bolder steps finish. A grid leaves the
@@ -258,8 +259,13 @@ peaks
         let mut descent = Descent::new(Optimizer::Lm);
         for _ in 0..FINISHING_ROUNDS {
             let peaks = self.unseen_peaks(random);
-if peaks.first().is_some_and(|worst| worst.residual < FALSE_MINIMUM) { break; }
-let worst = collocation::hardest(&peaks, EXTRA_POINTS, random);
+            if peaks
+                .first()
+                .is_some_and(|worst| worst.residual < FALSE_MINIMUM)
+            {
+                break;
+            }
+            let worst = collocation::hardest(&peaks, EXTRA_POINTS, random);
             self.extra_points.extend(worst);
             self.train_on_box(&mut descent, 1.0, 2 * steps, history, random)?;
         }
