@@ -26,9 +26,10 @@ ARGUMENT_REGISTERS = [getattr(arm_const, f"UC_ARM_REG_R{index}") for index in ra
 
 # The controllers whose `update` is measured: a bundled plant, and the lines that are added to it.
 LOOPS = {
-    "pendulum with integral action": ("pendulum", ["track theta in [-0.5, 0.5]", "integral"]),
+    "pendulum_track with integral action": ("pendulum_track", ["integral"]),
     "pendulum from theta alone": ("pendulum", ["measure theta noise 0.002"]),
     "cartpole from p and theta": ("cartpole", ["measure p noise 0.001", "measure theta noise 0.001"]),
+    "pvtol from x, y and theta": ("pvtol", [f"measure {name} noise 0.001" for name in ("x", "y", "theta")]),
 }
 
 
@@ -108,6 +109,7 @@ class Controller:
         self.contents = json.loads(file.read_text())
         # A point well inside the box, and off its middle.
         self.x = [low + 0.6 * (high - low) for low, high in self.contents["box"]]
+        self.live = [low + 0.6 * (high - low) for low, high in self.contents.get("live_box", [])]
 
     def export(self, *flags: str) -> Path:
         output(self.program, "export", self.file, "--to", "c", "--out", self.scratch, "--name", "k", *flags)
@@ -123,21 +125,26 @@ class Controller:
         return Chip(image)
 
     def control(self, level: str) -> Cost:
-        chip = self.chip(level, "k_control")
-        chip.write(0, self.x)
-        cost = chip.call("k_control")
-        point = ",".join(f"{name}={value}" for name, value in zip(self.contents["states"], self.x))
+        """Of `control_at`, if there are live values."""
+        function, arguments = ("k_control_at", [self.x, self.live]) if self.live else ("k_control", [self.x])
+        chip = self.chip(level, function)
+        for slot, values in enumerate(arguments):
+            chip.write(slot, values)
+        cost = chip.call(function)
+        names = self.contents["states"] + self.contents.get("live", [])
+        point = ",".join(f"{name}={value}" for name, value in zip(names, self.x + self.live))
         expected = output(self.program, "eval", self.file, "--at", point).splitlines()[1].split(",")
-        for found, wanted in zip(chip.read(1, len(self.contents["inputs"])), map(float, expected)):
+        for found, wanted in zip(chip.read(len(arguments), len(self.contents["inputs"])), map(float, expected)):
             if not math.isclose(found, wanted, rel_tol=1e-3, abs_tol=1e-4):
                 raise RuntimeError(f"{self.file}: the emulated chip gives {found}, and eval gives {wanted}")
         return cost
 
     def update(self) -> Cost:
-        """The first update after a reset, with every measurement 0.01 and every live value 0."""
+        """The first update after a reset, with every measurement 0.01."""
         chip = self.chip("-Os", "k_update", "k_reset")
         chip.call("k_reset")
         chip.write(1, [0.01] * len(self.x))
+        chip.write(2, self.live)
         return chip.call("k_update")
 
     def memory_bytes(self) -> int:
@@ -151,12 +158,18 @@ class Controller:
             return float(output(program))
 
 
+def is_known_to_the_release(name: str) -> bool:
+    return subprocess.run([released_program(), "check", model(name)], capture_output=True, check=False).returncode == 0
+
+
 def race(names: list[str], kept: Path | None) -> None:
+    old_plants = list(filter(is_known_to_the_release, names))
     with tempfile.TemporaryDirectory() as temporary:
         scratch = Path(temporary)
         kept = kept or scratch
         kept.mkdir(parents=True, exist_ok=True)
-        race_control(names, kept, scratch)
+        race_control(old_plants, kept, scratch)
+        measure_control([name for name in names if name not in old_plants], kept, scratch)
         measure_update(names, kept, scratch)
 
 
@@ -168,6 +181,8 @@ def race_control(names: list[str], kept: Path, scratch: Path) -> None:
     for name in names:
         ours = Controller(PLANTC, model(name), kept / f"{name}.json", scratch)
         released = Controller(released_program(), model(name), kept / f"{name}.released.json", scratch)
+        if ours.contents["tolerance"] != released.contents["tolerance"] or not ours.contents["converged"]:
+            raise RuntimeError(f"{name}: the two controllers do not meet the same tolerance")
         new, old = ours.control("-Os"), released.control("-Os")
         pairs: dict[str, tuple[float, float]] = {
             "Flash": (new.flash, old.flash),
@@ -185,6 +200,14 @@ def race_control(names: list[str], kept: Path, scratch: Path) -> None:
     print()
     for figure, values in gains.items():
         ratios(f"{figure}, released over now, for three states and more", values)
+
+
+def measure_control(names: list[str], kept: Path, scratch: Path) -> None:
+    heading("Plants that the release cannot read", "Plant", "States", "Flash bytes", "Instructions", "Stack bytes")
+    for name in names:
+        controller = Controller(PLANTC, model(name), kept / f"{name}.json", scratch)
+        cost = controller.control("-Os")
+        row(name, len(controller.x), *map(float, (cost.flash, cost.instructions, cost.stack)))
 
 
 def measure_update(names: list[str], kept: Path, scratch: Path) -> None:

@@ -16,9 +16,9 @@ from harness import ROOT
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    every_plant = sorted(path.stem for path in ROOT.glob("models/*.plant"))
     # The peers read no `track` lines, so those plants have a part of their own.
-    plants = sorted(path.stem for path in ROOT.glob("models/*.plant") if not path.stem.endswith("_track"))
-    plants = [name for name in plants if name not in recovery.MODELS]
+    plants = [name for name in every_plant if not name.endswith("_track") and name not in recovery.MODELS]
     parser.add_argument("parts", nargs="*", help="the tables to print; by default, all")
     parser.add_argument("--plants", nargs="+", default=plants)
     parser.add_argument("--baseline-limit", type=float, default=300, help="the baseline's time limit, in seconds")
@@ -26,7 +26,7 @@ def main() -> None:
     options = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
         "kernels": lambda: kernels.race(options.plants),
-        "exported": lambda: firmware.race(options.plants, options.keep),
+        "exported": lambda: firmware.race(every_plant if options.plants is plants else options.plants, options.keep),
         "python": lambda: from_python.race(options.plants),
         "series": series.race,
         "seeds": training.seeds,

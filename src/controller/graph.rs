@@ -15,9 +15,6 @@ pub const CLIPPED: u8 = 2;
 pub const NOT_FINITE: u8 = 4;
 pub const RECOVERING: u8 = 8;
 
-/// A sum that is below this fraction of the size of its terms is zero but for rounding.
-const CANCELLATION: f64 = 1e-14;
-
 /// The input that a law asks for, before any limits.
 #[derive(Clone, Copy)]
 pub struct Wanted {
@@ -164,11 +161,19 @@ impl Controller {
     ) -> Signal {
         let negated = |row: &Vec<f64>| row.iter().map(|gain| -gain).collect();
         let feedback: Rows = self.law.readout.feedback.iter().map(negated).collect();
-        let mut map = combine_outputs(transform, &feedback);
-        for (row, u0) in map.polynomial.iter_mut().zip(&self.law.u0) {
-            row[0] += u0;
-        }
-        fitted_map(builder, "feedback", &map, point)
+        let mixing = transform.mixing(&feedback);
+        let mut map = transform.combined(&mixing.channels);
+        let Some(mixer) = &mixing.mixer else {
+            for (row, u0) in map.polynomial.iter_mut().zip(&self.law.u0) {
+                row[0] += u0;
+            }
+            return fitted_map(builder, "feedback", &map, point);
+        };
+        let channels = fitted_map(builder, "feedback", &map, point);
+        let meaning = "What each channel of the feedback adds: a row for each input.";
+        let mixer = builder.matrix("MIXER", meaning, mixer);
+        let u0 = builder.table("U0", "The equilibrium input.", &self.law.u0);
+        builder.product("mixed", mixer, Matrix::column(channels), Some(u0))
     }
 
     /// z = T(x).
@@ -177,7 +182,7 @@ impl Controller {
             return fitted_map(builder, "map", &self.transform, point);
         };
         let readout = &self.law.readout;
-        let map = combine_outputs(&self.transform, &readout.from_map);
+        let map = self.transform.combined(&readout.from_map);
         let from_map = fitted_map(builder, "map", &map, point);
         let tape = Tape::new(&tracking.errors.graph, point.length, &tracking.errors.roots);
         let errors = builder.formulas("errors", &[point], tape);
@@ -316,34 +321,6 @@ fn flags(recovers: bool) -> Vec<Flag> {
         });
     }
     flags
-}
-
-/// The map whose outputs are `weights` times those of `map`. What cancels is exactly zero, and so costs nothing.
-fn combine_outputs(map: &Transform, weights: &Rows) -> Transform {
-    let combine = |rows: &Rows| -> Rows {
-        let entry = |weights: &[f64], column: usize| {
-            let terms = || {
-                weights
-                    .iter()
-                    .zip(rows)
-                    .map(|(weight, row)| weight * row[column])
-            };
-            let sum: f64 = terms().sum();
-            let size: f64 = terms().map(f64::abs).sum();
-            if sum.abs() < CANCELLATION * size {
-                0.0
-            } else {
-                sum
-            }
-        };
-        let row = |weights: &Vec<f64>| (0..rows[0].len()).map(|it| entry(weights, it)).collect();
-        weights.iter().map(row).collect()
-    };
-    Transform {
-        polynomial: combine(&map.polynomial),
-        output: combine(&map.output),
-        ..map.clone()
-    }
 }
 
 /// The outputs of a polynomial plus a network. `name` tells its tables from those of another map.

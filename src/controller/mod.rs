@@ -11,6 +11,7 @@ mod file;
 mod graph;
 mod keeps;
 mod law;
+mod mixer;
 mod readout;
 mod record;
 mod recovery;

@@ -96,6 +96,12 @@ impl Sparsity {
         }
     }
 
+    pub fn compute_monomials(&self, variables: &[Lanes], monomials: &mut [Lanes]) {
+        for run in 0..self.runs.len() {
+            self.compute_run(run, variables, monomials);
+        }
+    }
+
     /// Adds the polynomial's values at `variables` to `outputs`. It leaves the monomials' values in `monomials`.
     pub fn add_values(
         &self,

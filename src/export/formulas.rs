@@ -85,6 +85,12 @@ impl Plan {
         for &operand in program.ops.iter().flat_map(Op::operands) {
             uses[operand as usize] += 1;
         }
+        // A choice between names is easier to review than one between formulas.
+        for op in &program.ops {
+            if let Op::Choose(_, [_, _, then, _]) = *op {
+                uses[then as usize] += 1;
+            }
+        }
         let mut is_named = Vec::with_capacity(count);
         // The operations in the text of each value, where it is used.
         let mut sizes: Vec<usize> = Vec::with_capacity(count);

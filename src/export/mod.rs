@@ -19,6 +19,7 @@ mod object;
 mod python;
 mod recorder;
 mod rust;
+mod schedule;
 mod scope;
 
 use error::ExportError;

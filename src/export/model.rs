@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::interface::JACOBIAN;
+use super::schedule::with_few_live_values;
 use crate::diagram::{Builder, Diagram, Routine, Signal, Size};
 use crate::error::Result;
 use crate::kernel::Tape;
@@ -97,6 +98,7 @@ pub fn diagram(model: &Model) -> Result<Diagram> {
     let routines = &mut diagram.routines;
     for (names, tape) in [(STEP, sampled.step_tape()), (DERIVATIVES, jacobian)] {
         let output = names.output;
+        let tape = with_few_live_values(&tape);
         if params.is_empty() {
             routines.push(routine(
                 layout,

@@ -55,6 +55,13 @@ impl Target {
         if has_narrow_pointers {
             return None;
         }
+        // UEFI loads the object format of Windows, which the triple alone does not imply.
+        let format = if system.ends_with("uefi") {
+            "-coff"
+        } else {
+            ""
+        };
+        let system = format!("{system}{format}");
         let spellings = [
             format!("{machine}-{system}"),
             format!("{machine}-unknown-{system}"),

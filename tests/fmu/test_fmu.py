@@ -44,6 +44,12 @@ LOOPS = {
         "--from x=1.1 --ref power=0.95 --set gain=1.05",
         {"x": 1.1, "power.ref": 0.95, "gain": 1.05},
     ),
+    "integral": (HEATER + "integral", "--from x=1.1 --ref power=0.95", {"x": 1.1, "power.ref": 0.95}),
+    "filter and delay": (
+        HEATER.replace("[-9, 9]", "[-9, 9] delay 0.2") + "measure power noise 0.01\nestimate gain drift 0.001",
+        "--from x=1.1 --ref power=0.95 --set gain=1.05 --no-noise",
+        {"x": 1.1, "power.ref": 0.95, "gain": 1.05},
+    ),
 }
 
 
@@ -69,7 +75,9 @@ class Loop:
 
     def settings_of(self, path: Path) -> dict[str, float]:
         variables = fmpy.read_model_description(path).modelVariables
-        return {it.name: self.settings[it.name] for it in variables if it.name in self.settings and it.start is not None}
+        return {
+            it.name: self.settings[it.name] for it in variables if it.name in self.settings and it.start is not None
+        }
 
 
 @pytest.fixture(scope="module", params=LOOPS)
@@ -114,6 +122,7 @@ def test_the_loop_of_fmus_is_the_simulation(loop: Loop, steps_first: bool, parts
     controller = Unit(loop.controller, 7.3).start(**loop.settings_of(loop.controller))
     states = [name for name, it in plant.variables.items() if it.causality == "output" and it.initial == "exact"]
     inputs = [name for name in controller.names("output") if name in plant.names("input")]
+    estimates = [name for name in loop.simulated[0] if name.endswith(".estimate")]
     assert states and inputs
     for step in range(SAMPLES * parts):
         plant.feed(controller)
@@ -121,8 +130,8 @@ def test_the_loop_of_fmus_is_the_simulation(loop: Loop, steps_first: bool, parts
             controller.step(1 / parts)
         controller.feed(plant)
         if step % parts == 0:
-            expected = {name: float(loop.simulated[step // parts][name]) for name in states + inputs}
-            assert plant.get(states) | controller.get(inputs) == pytest.approx(expected, rel=0, abs=1e-9)
+            expected = {name: float(loop.simulated[step // parts][name]) for name in states + inputs + estimates}
+            assert plant.get(states) | controller.get(inputs + estimates) == pytest.approx(expected, rel=0, abs=1e-9)
         if not steps_first:
             controller.step(1 / parts)
         plant.step(1 / parts)
@@ -211,7 +220,7 @@ def test_the_example_serves_an_fmu_as_a_black_box(tmp_path: Path) -> None:
     (tmp_path / "m.plant").write_text(PENDULUM)
     plantc(tmp_path, "export m.plant --to fmu --out .")
     example = shlex.join([sys.executable, str(ROOT / "examples" / "fmu_simulator.py")])
-    server = f"{example} m.fmu --period 0.05 --states theta omega --inputs u"
+    server = f"{example} pendulum.fmu --period 0.05 --states theta omega --inputs u"
     exact = json.loads(plantc(tmp_path, "check m.plant --json"))
     served = json.loads(plantc(tmp_path, f"check m.plant --json --simulator {shlex.quote(server)}"))
     for key in ("J", "G"):

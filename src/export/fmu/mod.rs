@@ -41,7 +41,7 @@ pub fn package(
     interface: &Interface,
     warnings: &mut Vec<String>,
 ) -> Result<File> {
-    let unit = Unit::new(subject)?;
+    let unit = Unit::new(subject);
     let kernel = Interface {
         diagram: unit.needed_part(&interface.diagram),
         ..interface.clone()

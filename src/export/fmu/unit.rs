@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::compensator::{Structure, readings_tape, sensors};
 use crate::controller::Controller;
 use crate::diagram::{Builder, Diagram, Routine};
-use crate::error::Result;
+
 use crate::export::model::{RangedParam, ranged_params};
 use crate::export::names::numbered;
 use crate::expr::Expr;
@@ -85,19 +86,19 @@ impl Role {
 }
 
 impl Unit {
-    pub fn new(subject: &Subject) -> Result<Self> {
+    pub fn new(subject: &Subject) -> Self {
         let mut variables = Variables::default();
         let kind = match subject {
             Subject::Model(model) => Kind::Plant(PlantUnit::new(model, &mut variables)),
             Subject::Controller(controller) => {
-                Kind::Controller(ControllerUnit::new(controller, &mut variables)?)
+                Kind::Controller(ControllerUnit::new(controller, &mut variables))
             }
         };
-        Ok(Self {
+        Self {
             period: subject.model().sample.map_or(1.0, |sample| sample.period),
             variables: variables.0,
             kind,
-        })
+        }
     }
 
     pub fn settable(&self) -> usize {
@@ -173,14 +174,16 @@ impl PlantUnit {
             variables.add(name, "A state, at the last sample.", Role::State { start });
         }
         let mut outputs = Vec::new();
-        for (name, expr) in model.tracks.iter().map(|it| (&it.name, it.output)) {
+        let tracked = model.tracks.iter().map(|it| (&it.name, it.output));
+        let measured = model.measurements.iter().map(|it| (&it.name, it.expr));
+        for (name, expr) in tracked.chain(measured) {
             if !variables.has(name) {
                 variables.add(name, "An output that is tracked or measured.", Role::Output);
                 outputs.push(expr);
             }
         }
         Self {
-            delays: vec![0; layout.inputs],
+            delays: model.delays.clone(),
             live: layout.live,
             params: params.iter().map(|param| param.live).collect(),
             state_count: layout.states,
@@ -220,15 +223,30 @@ fn outputs_routine(model: &Model, outputs: &[Expr]) -> Arc<Routine> {
 }
 
 impl ControllerUnit {
-    fn new(controller: &Controller, variables: &mut Variables) -> Result<Self> {
+    fn new(controller: &Controller, variables: &mut Variables) -> Self {
         let model = controller.model();
-        variables.add_inputs(model.states(), "A measurement.", &controller.law.x0);
-        let meaning = "A set point or a param, which is clamped to its range.";
-        variables.add_inputs(model.live_values(), meaning, controller.nominal_live());
+        let law = &controller.law;
+        let structure = Structure::of(model);
+        let measured: Vec<String> = sensors(model).into_iter().map(|it| it.name).collect();
+        let at_rest = readings_tape(model).evaluate(&[&law.x0, &law.u0, law.live()].concat());
+        variables.add_inputs(&measured, "A measurement.", &at_rest);
+        variables.add_inputs(
+            &structure.pick_given(model.live_values()),
+            "A set point or a param, which is clamped to its range.",
+            &structure.pick_given(law.live()),
+        );
         for name in model.inputs() {
             variables.add(
                 name,
                 "An input for the plant, within its limits.",
+                Role::Output,
+            );
+        }
+        let estimated = model.estimated_names();
+        for name in &estimated {
+            variables.add(
+                &format!("{name}.estimate"),
+                "The filter's estimate.",
                 Role::Output,
             );
         }
@@ -237,13 +255,13 @@ impl ControllerUnit {
             "0, or a sum of the controller's flags.",
             Role::Flags,
         );
-        Ok(Self {
-            measured: model.states().len(),
-            live: model.live_values().len(),
+        Self {
+            measured: measured.len(),
+            live: structure.given.len(),
             inputs: model.inputs().len(),
-            estimated_states: 0,
-            estimated_params: 0,
-            has_memory: false,
-        })
+            estimated_states: estimated.len() - structure.estimated_params.len(),
+            estimated_params: structure.estimated_params.len(),
+            has_memory: model.has_memory(),
+        }
     }
 }

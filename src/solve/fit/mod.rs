@@ -10,6 +10,7 @@ mod problem;
 #[cfg(test)]
 mod tests;
 
+pub use anchor::at_origin;
 pub use ansatz::{Ansatz, NetworkShape};
 pub use block::Equation;
 pub use frame::Frame;

@@ -21,6 +21,24 @@ struct Moments {
     next: f64,
 }
 
+pub struct Sensitivity {
+    pub by_present: DMatrix<f64>,
+    pub by_next: DMatrix<f64>,
+}
+
+impl Sensitivity {
+    pub fn new(linear: &LinearDesign) -> Self {
+        let law = &linear.law;
+        let weights = &law.to_scaled / law.margin();
+        let from_map = matrix(&law.readout.from_map);
+        let through_plant = matrix(&law.dt) * &linear.point.g * matrix(&law.readout.feedback);
+        Self {
+            by_present: &weights * (matrix(&law.a) * &from_map + through_plant),
+            by_next: weights * from_map,
+        }
+    }
+}
+
 pub struct Effects {
     /// Of the columns of by_present and by_next.
     outputs: Vec<Moments>,
@@ -46,12 +64,10 @@ impl Effects {
         transform: &Transform,
         points: &Points,
     ) -> Self {
-        let law = &linear.law;
-        let weights = &law.to_scaled / law.margin();
-        let from_map = matrix(&law.readout.from_map);
-        let through_plant = matrix(&law.dt) * &linear.point.g * matrix(&law.readout.feedback);
-        let by_present = &weights * (matrix(&law.a) * &from_map + through_plant);
-        let by_next: DMatrix<f64> = weights * from_map;
+        let Sensitivity {
+            by_present,
+            by_next,
+        } = Sensitivity::new(linear);
         let columns = by_present.column_iter().zip(by_next.column_iter());
         let outputs = columns.map(|(present, next)| Moments {
             present: present.norm_squared(),

@@ -2,7 +2,9 @@
 //!
 //! All maps here are in their stored units.
 
+mod economy;
 mod effect;
+mod elimination;
 mod neighbors;
 mod pruning;
 mod refit;

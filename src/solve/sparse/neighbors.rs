@@ -101,14 +101,7 @@ pub fn train_local(
             let estimate = validator.estimate(&transform, 1.0, 512, random);
             let residual = estimate.residual();
             history.record(steps, 1.0, residual);
-            if std::env::var("TRACE").is_ok() {
-                eprintln!(
-                    "{:.2} local: {} entries {} points {steps} steps -> {residual:.2e}",
-                    validator.clock.seconds(),
-                    sparsity.entries.len(),
-                    points.len()
-                );
-            }
+
             hard_points.extend(collocation::hardest(&estimate.peaks, 128, random));
             let is_useful = residual < USEFUL_DECREASE * best_residual;
             if residual < best_residual {

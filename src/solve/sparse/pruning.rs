@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::economy::{Economy, Network};
 use super::effect::Effects;
 use crate::controller::{Entry, Measurement, Transform};
 use crate::kernel::Points;
@@ -24,6 +25,14 @@ const COUNTEREXAMPLES: usize = 256;
 const BRACKET: f64 = 1.04;
 /// A monomial costs more than a coefficient. In one that is kept, a coefficient stays from this part of the threshold.
 const COEFFICIENT_THRESHOLD: f64 = 0.2;
+
+/// Economizing spreads an input's terms over all the outputs, which a large, sparse plant cannot afford.
+const MOST_ARGUMENTS_TO_ECONOMIZE: usize = 14;
+/// Economizing starts from this many times the monomials that are just enough, so that it has some error to spend.
+const ROOM_TO_ECONOMIZE: f64 = 1.3;
+/// The starts that the inputs are fitted on, for each term, beyond a few. Each gives three points.
+const STARTS_PER_TERM: usize = 2;
+const FEWEST_STARTS: usize = 128;
 
 /// The terms of a polynomial, by how much they move the residual.
 struct Ranking<'a> {
@@ -49,27 +58,28 @@ pub fn prune(
     if !linear.law.live().is_empty() {
         allowed *= ALLOWANCE_WITH_SET_POINTS;
     }
-    for _ in 0..TRIES {
+    for attempt in 0..TRIES {
         let unpruned = residual_at(validator, transform, &points);
         if unpruned > goal {
             break;
         }
         allowed = (ALLOWANCE * allowed).max(unpruned + 0.1 * (goal - unpruned));
+        let is_enough = |trial: &Transform| residual_at(validator, trial, &points) <= allowed;
         let ranking = Ranking::new(
             transform,
             Effects::new(linear, validator, transform, &points),
         );
-        let pruned = ranking.fewest(|trial| residual_at(validator, trial, &points) <= allowed);
-        let measurement = validator.validate(&pruned, scale, goal, random);
-        if std::env::var("TRACE").is_ok() {
-            eprintln!(
-                "{:.2} prune: unpruned {unpruned:.2e} allowed {allowed:.2e} terms {} nnz {} -> {:.2e}",
-                validator.clock.seconds(),
-                pruned.sparsity().terms.len(),
-                pruned.sparsity().entries.len(),
-                measurement.residual()
-            );
+        let count = fewest(ranking.thresholds.len(), |count| {
+            is_enough(&ranking.keeping(count))
+        });
+        // The last try only cuts terms off, which generalizes best from the points.
+        let mut economized = None;
+        if transform.arguments() <= MOST_ARGUMENTS_TO_ECONOMIZE && attempt + 1 < TRIES {
+            let roomy = ranking.keeping((ROOM_TO_ECONOMIZE * count as f64) as usize);
+            economized = economize(linear, validator, &roomy, scale, &points, is_enough, random);
         }
+        let pruned = economized.unwrap_or_else(|| ranking.keeping(count));
+        let measurement = validator.validate(&pruned, scale, goal, random);
         if measurement.residual() <= goal {
             return Some(ValidatedRegion {
                 transform: pruned,
@@ -83,6 +93,51 @@ pub fn prune(
         add_worst(&mut points, &measurement);
     }
     None
+}
+
+/// The map with the shortest inputs that is good enough: without the network, if that can be. It is fitted at `points`,
+/// and at more from the box of this scale.
+fn economize(
+    linear: &LinearDesign,
+    validator: &Validator,
+    transform: &Transform,
+    scale: f64,
+    points: &Points,
+    is_enough: impl Fn(&Transform) -> bool,
+    random: &mut Rng,
+) -> Option<Transform> {
+    let economy = Economy::new(linear, transform)?;
+    let starts = FEWEST_STARTS + STARTS_PER_TERM * economy.most_terms();
+    let more = collocation::along_orbits(validator, transform, scale, starts, random);
+    let points = Points::from_rows(transform.arguments(), more.into_iter().chain(points.rows()));
+    let grams = economy.gram_matrices(
+        validator,
+        &collocation::usable(validator, transform, &points),
+    );
+    let mut eliminations = economy.eliminations(&grams, Network::Dropped)?;
+    if economy.has_network() && !is_enough(&economy.keeping(&eliminations, usize::MAX)) {
+        eliminations = economy.eliminations(&grams, Network::Kept)?;
+    }
+    let keeping = |count| economy.keeping(&eliminations, count);
+    let count = fewest(eliminations.most_terms(), |count| {
+        is_enough(&keeping(count))
+    });
+    Some(keeping(count).compacted()).filter(is_enough)
+}
+
+/// Bisects for the fewest terms, up to `most`, that are still good enough.
+fn fewest(most: usize, is_enough: impl Fn(usize) -> bool) -> usize {
+    let mut low = 0;
+    let mut high = most;
+    while high as f64 > BRACKET * low as f64 {
+        let middle = ((low * high) as f64).sqrt().max(high as f64 / 4.0) as usize;
+        if is_enough(middle) {
+            high = middle;
+        } else {
+            low = middle + 1;
+        }
+    }
+    high
 }
 
 /// Points of orbits from the box, among them the worst of each.
@@ -159,20 +214,5 @@ impl<'a> Ranking<'a> {
             }
         }
         pruned.compacted()
-    }
-
-    /// Bisects for the fewest monomials that are still good enough.
-    fn fewest(&self, is_enough: impl Fn(&Transform) -> bool) -> Transform {
-        let mut low = 0;
-        let mut high = self.thresholds.len();
-        while high as f64 > BRACKET * low as f64 {
-            let middle = ((low * high) as f64).sqrt().max(high as f64 / 4.0) as usize;
-            if is_enough(&self.keeping(middle)) {
-                high = middle;
-            } else {
-                low = middle + 1;
-            }
-        }
-        self.keeping(high)
     }
 }

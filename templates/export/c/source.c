@@ -33,13 +33,11 @@ typedef {{ c.real() }} real;
 typedef {{ c.real() }} real;
 typedef uint{{ c.width() }}_t real_bits;
 
-/* This does not compile where {{ c.real() }} has another size, as double has on an AVR. There, export with --f32. */
-typedef char real_has_{{ c.width() }}_bits[(sizeof(real) == sizeof(real_bits)) ? 1 : -1];
-
 /* It is always volatile, so that no fast-math flag lets a compiler assume anything of the bits, or skip a rounding. */
 typedef union {
     real number;
-    real_bits bits;
+    /* This does not compile where {{ c.real() }} has another size, as double has on an AVR. */
+    real_bits bits[(sizeof(real) == sizeof(real_bits)) ? 1 : -1]; /* There, export with --f32. */
 } real_or_bits;
 {%- endif %}
 {%- for table in tables %}
@@ -57,7 +55,7 @@ static real_bits bits_of(real number)
 {
     volatile real_or_bits both;
     both.number = number;
-    return both.bits;
+    return both.bits[0];
 }
 {%- endif %}
 {%- if self.calls("real_with") %}
@@ -65,7 +63,7 @@ static real_bits bits_of(real number)
 static real real_with(real_bits bits)
 {
     volatile real_or_bits both;
-    both.bits = bits;
+    both.bits[0] = bits;
     return both.number;
 }
 {%- endif %}

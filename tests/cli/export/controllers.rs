@@ -23,7 +23,7 @@ fn spread(values: impl Iterator<Item = f64> + Clone) -> f64 {
     values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min)
 }
 
-fn agrees_with_the_library_and_keeps_the_contract(model: &str, flags: &str) {
+fn agrees_with_the_library_and_keeps_the_contract(model: &str, flags: &str) -> Desk {
     let desk = Desk::with(model);
     let region = numbers(&desk.solve(flags).exits(0).json()["box"]);
     let controller = Controller::load(desk.path("k.json")).unwrap();
@@ -66,6 +66,7 @@ fn agrees_with_the_library_and_keeps_the_contract(model: &str, flags: &str) {
             }
         }
     }
+    desk
 }
 
 #[test]
@@ -86,6 +87,23 @@ fn a_series_with_two_limited_inputs_is_right_in_every_export() {
         &limited,
         "--method series --order 4 --tol 1e-3",
     );
+}
+
+#[test]
+fn the_inputs_of_a_symmetric_plant_are_mixed_from_shorter_channels() {
+    // Two rotors on a beam. Their sum is even in the angle and its rate, and their difference is odd.
+    let beam = "
+        state climb within 0.3
+        state angle within 0.2
+        state rate within 0.3
+        input left ~ 5
+        input right ~ 5
+        next(climb) = climb + 0.1*((left + right)*cos(angle) - 10 - climb^3)
+        next(angle) = angle + 0.1*rate
+        next(rate) = rate + 0.1*(left - right + sin(angle)*(1 + climb))
+        design lqr";
+    let desk = agrees_with_the_library_and_keeps_the_contract(beam, "--tol 1e-3");
+    assert!(desk.read("k.c").contains("MIXER"));
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! What firmware needs of an exported controller: safety under any compiler flags, no library, and little room.
 
+use super::live_values::HEATER;
 use super::{Exported, STRICT, has_all_targets};
-use crate::{Desk, blind_benchmark};
+use crate::{Desk, blind_benchmark, bundled};
 
 pub const CORTEX_M4: &str =
     "-mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffreestanding -nostdlib";
@@ -100,6 +101,41 @@ fn a_controller_needs_no_library() {
         desk.must(&format!(
             "avr-gcc {STRICT} -Wno-double-promotion -mmcu=atmega2560 -c c.c"
         ));
+    }
+}
+
+#[test]
+fn the_input_has_far_fewer_terms_than_the_series_that_it_stands_for() {
+    let desk = Desk::with(bundled("maglev"));
+    let multiplications = |flags: &str| {
+        desk.solve(flags).exits(0);
+        desk.run("verify k.json").exits(0);
+        Exported::new(&desk, "k.json", true).write("--to c");
+        let source = desk.read("k.c");
+        let (_, law) = source.split_once("void k_law").unwrap();
+        law.split_once("\n}").unwrap().0.matches(" * ").count()
+    };
+    assert!(2 * multiplications("") < multiplications("--method series --order 6"));
+}
+
+#[test]
+fn the_c_code_keeps_to_misra_but_for_the_documented_deviations() {
+    let desk = Desk::with(HEATER);
+    desk.solve("--tol 1e-2").exits(0);
+    let manual = include_str!("../../../docs/export.md");
+    for (file, single) in [("k.json", true), ("k.json", false), ("m.plant", true)] {
+        Exported::new(&desk, file, single).write("--to c");
+        assert!(!desk.read("k.c").contains("cppcheck-suppress"));
+        if has_all_targets() {
+            let findings = desk
+                .must("cppcheck --quiet --addon=misra --enable=style --std=c99 --template={id} k.c")
+                .err;
+            assert!(findings.contains("misra"), "the addon did not run");
+            for finding in findings.lines() {
+                let rule = finding.trim_start_matches("misra-c2012-");
+                assert!(manual.contains(&format!("| {rule} |")), "{file}: {finding}");
+            }
+        }
     }
 }
 
