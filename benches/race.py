@@ -11,14 +11,16 @@ import recovery
 import series
 import set_points
 import training
+import vectors
 from harness import ROOT
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     every_plant = sorted(path.stem for path in ROOT.glob("models/*.plant"))
-    # The peers read no `track` lines, so those plants have a part of their own.
-    plants = [name for name in every_plant if not name.endswith("_track") and name not in recovery.MODELS]
+    # The peers read no `track` lines and no vectors, so those plants have parts of their own.
+    apart = [*recovery.MODELS, *vectors.MODELS]
+    plants = [name for name in every_plant if not name.endswith("_track") and name not in apart]
     parser.add_argument("parts", nargs="*", help="the tables to print; by default, all")
     parser.add_argument("--plants", nargs="+", default=plants)
     parser.add_argument("--baseline-limit", type=float, default=300, help="the baseline's time limit, in seconds")
@@ -35,6 +37,7 @@ def main() -> None:
         "growth": training.growth,
         "set-points": set_points.race,
         "recovery": recovery.race,
+        "vectors": vectors.race,
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {', '.join(unknown)}; the parts are {', '.join(parts)}")

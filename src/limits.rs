@@ -9,6 +9,10 @@ pub const CSV_ROW_BYTES: usize = 1 << 20;
 pub const NESTING: usize = 200;
 /// States, and inputs.
 pub const VARIABLES: usize = 200;
+/// Entries of one vector or matrix, and rounds of one `for`.
+pub const ENTRIES: usize = 100_000;
+/// Mistakes in a model that one run reports.
+pub const ERRORS: usize = 20;
 /// Operations, after functions, substeps and derivatives are expanded.
 pub const GRAPH_NODES: usize = 1_000_000;
 /// Operations visited while expanding, whether or not they turn out to be new.

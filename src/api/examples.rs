@@ -22,11 +22,15 @@ macro_rules! bundle {
 
 /// Every bundled model.
 pub const EXAMPLES: &[Example] = bundle!(
+    "arm",
+    "arm3",
     "arm_track",
     "benchmark",
     "buck_track",
+    "car",
     "cartpole",
     "chemostat",
+    "column",
     "crane",
     "cstr",
     "cstr_track",
@@ -40,6 +44,7 @@ pub const EXAMPLES: &[Example] = bundle!(
     "pvtol",
     "quadrotor",
     "quadtank",
+    "spacecraft",
     "swingup"
 );
 

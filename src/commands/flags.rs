@@ -5,14 +5,45 @@ use std::path::Path;
 use super::error::CommandError;
 use crate::error::Result;
 use crate::lang::Model;
-use crate::points::{Assignment, Subject, parse_assignment};
+use crate::points::{Assignment, Subject, parse_assignments};
 use crate::simulation::{PlantOptions, Variation};
 
-#[derive(clap::Args, Default)]
+/// `--set`. Clap would split its lists at every comma, also at the one in `M[1,2]=3`.
+#[derive(Default)]
 pub struct Overrides {
-    /// Overrides a param; may be repeated
-    #[arg(long = "set", value_name = "NAME=VALUE", value_delimiter = ',', value_parser = parse_assignment)]
     pub params: Vec<Assignment>,
+}
+
+#[derive(clap::Args)]
+struct SetFlags {
+    /// Overrides a param, or one entry of it; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = parse_assignments)]
+    set: Vec<AssignmentList>,
+}
+
+type AssignmentList = Vec<Assignment>;
+
+impl clap::FromArgMatches for Overrides {
+    fn from_arg_matches(matches: &clap::ArgMatches) -> Result<Self, clap::Error> {
+        Ok(Self {
+            params: SetFlags::from_arg_matches(matches)?.set.concat(),
+        })
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &clap::ArgMatches) -> Result<(), clap::Error> {
+        self.params.extend(Self::from_arg_matches(matches)?.params);
+        Ok(())
+    }
+}
+
+impl clap::Args for Overrides {
+    fn augment_args(command: clap::Command) -> clap::Command {
+        SetFlags::augment_args(command)
+    }
+
+    fn augment_args_for_update(command: clap::Command) -> clap::Command {
+        SetFlags::augment_args_for_update(command)
+    }
 }
 
 impl Overrides {

@@ -91,13 +91,24 @@ pub enum DesignError {
     #[error("`{name}` needs a list with one weight for each of {variables}")]
     #[diagnostic(
         code(design::weight_count),
-        help("list the diagonal only, as in `Q = [1, 10], R = [0.1]`")
+        help(
+            "list the diagonal, as in `Q = [1, 10], R = [0.1]`, or give a square matrix: `Q = [2, 1; 1, 10]`"
+        )
     )]
     WeightCount {
         name: &'static str,
         variables: String,
-        given: usize,
+        given: String,
         #[label("this has {given}")]
+        span: Span,
+    },
+
+    #[error("`{name}` must be {rule}")]
+    #[diagnostic(code(design::weight_matrix))]
+    WeightMatrix {
+        name: &'static str,
+        rule: &'static str,
+        #[label("here")]
         span: Span,
     },
 

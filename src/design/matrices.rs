@@ -8,7 +8,7 @@ use super::linalg::{
     C64, balancing, complex_schur, eigenvalues, rescale, spectral_radius, to_complex, unscale,
 };
 use crate::error::Result;
-use crate::lang::Table;
+use crate::lang::Setting;
 use crate::wording;
 
 /// Eigenvalues of A and J that are nearer than this make the Sylvester equation singular.
@@ -18,7 +18,11 @@ const CONSISTENT: f64 = 1e-9;
 /// A matrix with a larger condition number counts as singular.
 const LARGEST_CONDITION: f64 = 1e11;
 
-pub(super) fn design(context: &Context, a: Option<&Table>, c: Option<&Table>) -> Result<Target> {
+pub(super) fn design(
+    context: &Context,
+    a: Option<&Setting>,
+    c: Option<&Setting>,
+) -> Result<Target> {
     let (n, m) = context.plant.g.shape();
     let span = context.span();
     let a = read_matrix(context, "A", a, n)?;
@@ -55,27 +59,31 @@ pub(super) fn design(context: &Context, a: Option<&Table>, c: Option<&Table>) ->
 fn read_matrix(
     context: &Context,
     name: &'static str,
-    table: Option<&Table>,
+    setting: Option<&Setting>,
     rows: usize,
 ) -> Result<DMatrix<f64>> {
     let columns = context.open_loop.len();
-    let table = table.ok_or(DesignError::MissingMatrix {
+    let setting = setting.ok_or(DesignError::MissingMatrix {
         name,
         span: context.span(),
     })?;
-    let given_rows = table.rows.len();
-    let given_columns = table.rows.first().map_or(0, Vec::len);
+    let given_rows = setting.rows.len();
+    let given_columns = setting.rows.first().map_or(0, Vec::len);
     if given_rows != rows || given_columns != columns {
         return Err(DesignError::MatrixShape {
             name,
             rows,
             columns,
             given: format!("{given_rows} by {given_columns}"),
-            span: table.span,
+            span: setting.span,
         }
         .into());
     }
-    Ok(DMatrix::from_row_slice(rows, columns, &table.rows.concat()))
+    Ok(DMatrix::from_row_slice(
+        rows,
+        columns,
+        &setting.rows.concat(),
+    ))
 }
 
 fn failed_assumption(

@@ -17,6 +17,7 @@ mod riccati;
 mod set_points;
 #[cfg(test)]
 mod tests;
+mod weights;
 
 use context::{Context, Target};
 pub use linalg::{C64, complex_schur, eigenvalues, rows, spectral_radius, to_complex};
@@ -29,7 +30,8 @@ pub use resonance::{Advice, Resonance, Survey};
 use set_points::Foresight;
 pub use set_points::scheduled_gain;
 
-use crate::error::Result;
+use self::error::DesignError;
+use crate::error::{Error, Result};
 use crate::lang::{DesignLine, Model};
 use crate::plant::OperatingPoint;
 
@@ -111,11 +113,23 @@ impl Assumptions {
     }
 }
 
+/// A count that is wrong beside text such as `0,5` most likely comes of a decimal comma.
+fn mind_decimal_comma(error: Error, model: &Model) -> Error {
+    match error.fault() {
+        Some(
+            DesignError::PoleCount { .. }
+            | DesignError::WeightCount { .. }
+            | DesignError::MatrixShape { .. },
+        ) => error.suggest_decimal_point(&model.text),
+        _ => error,
+    }
+}
+
 impl Design {
     pub fn new(model: &Model, point: &OperatingPoint) -> Result<Self> {
         Context::new(model, point)
             .and_then(|context| Self::from_context(context, point))
-            .map_err(|error| model.locate(error.mind_decimal_comma(&model.text)))
+            .map_err(|error| model.locate(mind_decimal_comma(error, model)))
     }
 
     fn from_context(context: Context, point: &OperatingPoint) -> Result<Self> {

@@ -1,10 +1,11 @@
 //! The discrete linear-quadratic regulator: a first gain by doubling, refined by Newton's method.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use super::context::STABILITY_MARGIN;
 use super::controllability::LinearPlant;
 use super::linalg::{C64, eigenvalues, rescale, spectral_radius, stack, unscale};
+use super::weights::Weights;
 
 /// Each doubles the horizon, so this is more than any stable loop needs.
 const DOUBLINGS: usize = 64;
@@ -27,18 +28,25 @@ pub struct Regulator {
 
 /// The regulator for diagonal weights, unless no stable one exists.
 pub fn regulator(plant: LinearPlant, q: &[f64], r: &[f64]) -> Option<Regulator> {
-    let problem = Normalized::new(plant, q, r);
+    regulator_for(plant, &Weights::diagonal(q), &Weights::diagonal(r))
+}
+
+/// The same for any weights.
+pub fn regulator_for(plant: LinearPlant, q: &Weights, r: &Weights) -> Option<Regulator> {
+    let problem = Normalized::new(plant, q, r)?;
     let direct = problem
         .gain_by_doubling()
         .and_then(|gain| problem.refine(&gain, STABILITY_MARGIN));
     direct.or_else(|| {
         // Doubling needs Q to see every unstable mode, and weights of like size. Newton's method needs only a stable loop.
-        let inverse_squares =
-            |scales: &[f64]| -> Vec<f64> { scales.iter().map(|scale| scale.powi(-2)).collect() };
-        let even_q = inverse_squares(plant.state_scales);
-        let even_r = inverse_squares(plant.input_scales);
-        let start = Normalized::new(plant, &even_q, &even_r).gain_by_doubling()?;
-        let margin = if q.contains(&0.0) {
+        let even = |scales: &[f64]| {
+            let inverse_squares: Vec<f64> = scales.iter().map(|scale| scale.powi(-2)).collect();
+            Weights::diagonal(&inverse_squares)
+        };
+        let even_problem =
+            Normalized::new(plant, &even(plant.state_scales), &even(plant.input_scales))?;
+        let start = even_problem.gain_by_doubling()?;
+        let margin = if q.is_singular {
             CREEPING_MARGIN
         } else {
             STABILITY_MARGIN
@@ -47,18 +55,23 @@ pub fn regulator(plant: LinearPlant, q: &[f64], r: &[f64]) -> Option<Regulator> 
     })
 }
 
-/// The problem in units that make R the identity, and each weight in Q 0 or 1. Gains come and go in the plant's units.
+/// The problem in units that make R the identity, and Q's diagonal 0 or 1. Gains come and go in the plant's units.
 struct Normalized {
     j: DMatrix<f64>,
     g: DMatrix<f64>,
-    q: DMatrix<f64>,
+    /// S for which Q = Sᵀ·S.
+    q_root: DMatrix<f64>,
+    /// Mixes the scaled inputs into those that cost their squares.
+    r_root: DMatrix<f64>,
+    r_root_inverse: DMatrix<f64>,
     state_units: Vec<f64>,
     input_units: Vec<f64>,
 }
 
 impl Normalized {
-    fn new(plant: LinearPlant, q: &[f64], r: &[f64]) -> Self {
+    fn new(plant: LinearPlant, q: &Weights, r: &Weights) -> Option<Self> {
         let state_units: Vec<f64> = q
+            .diagonal
             .iter()
             .zip(plant.state_scales)
             .map(|(&weight, &scale)| {
@@ -69,15 +82,25 @@ impl Normalized {
                 }
             })
             .collect();
-        let input_units: Vec<f64> = r.iter().map(|weight| weight.powf(-0.5)).collect();
-        let is_weighted = DVector::from_fn(q.len(), |state, _| f64::from(q[state] > 0.0));
-        Self {
+        let input_units: Vec<f64> = r.diagonal.iter().map(|weight| weight.powf(-0.5)).collect();
+        let r_root_inverse = r.root.clone().try_inverse()?;
+        Some(Self {
             j: rescale(plant.j, &state_units, &state_units),
-            g: rescale(plant.g, &state_units, &input_units),
-            q: DMatrix::from_diagonal(&is_weighted),
+            g: rescale(plant.g, &state_units, &input_units) * &r_root_inverse,
+            q_root: q.root.clone(),
+            r_root: r.root.clone(),
+            r_root_inverse,
             state_units,
             input_units,
-        }
+        })
+    }
+
+    fn in_plant_units(&self, gain: &DMatrix<f64>) -> DMatrix<f64> {
+        unscale(
+            &(&self.r_root_inverse * gain),
+            &self.input_units,
+            &self.state_units,
+        )
     }
 
     /// Structure-preserving doubling (Anderson, 1978). It needs no first guess, but may lose many digits.
@@ -85,7 +108,7 @@ impl Normalized {
         let (n, m) = self.g.shape();
         let mut transition = self.j.clone();
         let mut gramian = &self.g * self.g.transpose();
-        let mut cost = self.q.clone();
+        let mut cost = self.q_root.transpose() * &self.q_root;
         for _ in 0..DOUBLINGS {
             let damping = (DMatrix::identity(n, n) + &gramian * &cost).lu();
             let damped = damping.solve(&transition)?;
@@ -97,7 +120,7 @@ impl Normalized {
                 let weighted = self.g.transpose() * &cost;
                 let hessian = DMatrix::identity(m, m) + &weighted * &self.g;
                 let gain = hessian.lu().solve(&(weighted * &self.j))?;
-                return Some(unscale(&gain, &self.input_units, &self.state_units));
+                return Some(self.in_plant_units(&gain));
             }
         }
         None
@@ -105,7 +128,7 @@ impl Normalized {
 
     /// Newton's method on the Riccati equation (Hewer, 1971), from a gain that must be stabilizing.
     fn refine(&self, start: &DMatrix<f64>, margin: f64) -> Option<Regulator> {
-        let mut gain = rescale(start, &self.input_units, &self.state_units);
+        let mut gain = &self.r_root * rescale(start, &self.input_units, &self.state_units);
         self.stable_poles(&gain, STABILITY_MARGIN)?;
         let mut error = f64::INFINITY;
         for _ in 0..NEWTON_STEPS {
@@ -121,7 +144,7 @@ impl Normalized {
         }
         Some(Regulator {
             poles: self.stable_poles(&gain, margin)?,
-            gain: unscale(&gain, &self.input_units, &self.state_units),
+            gain: self.in_plant_units(&gain),
             error,
         })
     }
@@ -135,7 +158,7 @@ impl Normalized {
     /// digits that the cost matrix would.
     fn cost_root(&self, gain: &DMatrix<f64>) -> Option<DMatrix<f64>> {
         let mut transition = &self.j - &self.g * gain;
-        let mut root = stack(&self.q, gain);
+        let mut root = stack(&self.q_root, gain);
         for _ in 0..DOUBLINGS {
             let later = &root * &transition;
             let has_settled = (0..root.ncols()).all(|state| {

@@ -53,6 +53,20 @@ impl Graph {
         self.origins[kept..].fill(Span::default());
     }
 
+    /// Turns variable k into variable `places[k]` in every expression. `places` is a permutation.
+    pub fn renumber_variables(&mut self, places: &[usize]) {
+        let old = |index: usize| Node::Var(index as u32);
+        let variables: Vec<Option<Expr>> = (0..places.len())
+            .map(|index| self.interned.remove(&old(index)))
+            .collect();
+        for (expr, &place) in variables.into_iter().zip(places) {
+            if let Some(expr) = expr {
+                self.nodes[expr.index()] = Node::Var(place as u32);
+                self.interned.insert(Node::Var(place as u32), expr);
+            }
+        }
+    }
+
     pub fn as_constant(&self, expr: Expr) -> Option<f64> {
         if let Node::Const(bits) = self.node(expr) {
             Some(f64::from_bits(bits))

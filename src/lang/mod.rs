@@ -1,24 +1,25 @@
-//! From text to a model: statements, names, spans and diagnostics.
+//! From text to a model, in three stages: `syntax` builds a tree of each statement, `lower` turns expressions into
+//! nodes of a graph, and `check` makes a model of the statements. One run reports every mistake that it can find.
 //!
 //! It knows nothing of sampling, equilibria or designs beyond what the statements say.
 
-mod habits;
-mod layout;
-mod lines;
-mod live;
-mod loop_lines;
+mod check;
+mod lower;
 mod model;
-mod names;
-mod postfix;
+mod params;
+mod read;
 mod syntax;
+#[cfg(test)]
+mod tests;
 
-pub use habits::decimal_comma;
-pub use layout::Layout;
-pub use lines::{
-    KEYWORDS, code, continues_previous, first_word, is_name_part, is_unfinished, starts_statement,
+pub use lower::{Array, Shape, builtin_names, is_builtin, unknown_name, values_at};
+pub use model::{
+    Bounds, DesignLine, Integral, Layout, LiveKind, LiveValue, Model, Setting, Variable,
 };
-pub use live::{LiveKind, LiveRange, LiveValue, Track};
-pub use loop_lines::{Drift, Integral, Keep, Measurement};
-pub use model::{Bounds, DesignLine, Model, Table, Variable};
-pub use names::{builtin_names, constant, unknown_name};
-pub use syntax::{Kind, Statement, normalize_name, parse, parse_expression};
+pub use read::constant;
+pub use syntax::habits::decimal_comma;
+pub use syntax::lines::{
+    DESIGNS, JOINING_WORDS, KEYWORDS, code, continues_previous, first_word, is_name_part,
+    is_unfinished, starts_statement,
+};
+pub use syntax::{Statement, normalize_name, parse};

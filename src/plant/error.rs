@@ -67,6 +67,17 @@ pub enum PlantError {
         span: Span,
     },
 
+    #[error("this matrix is singular at {place}")]
+    #[diagnostic(
+        code(plant::singular_matrix),
+        help("check its entries, or let the plant rest where it is regular")
+    )]
+    SingularMatrix {
+        place: String,
+        #[label("it has no inverse there")]
+        span: Span,
+    },
+
     #[error("`{quotient}` is 0/0 at {place}")]
     #[diagnostic(
         code(plant::zero_over_zero),

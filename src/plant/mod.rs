@@ -15,6 +15,7 @@ mod runge_kutta;
 mod sampled;
 mod set_points;
 mod simulator;
+mod singular_matrices;
 mod singularities;
 #[cfg(test)]
 mod tests;

@@ -9,7 +9,10 @@ use super::equilibrium::{self, Equilibrium};
 use super::error::PlantError;
 use super::set_points::{Tracking, at_nominal_params};
 use super::simulator::Simulator;
-use super::{Dynamics, Plant, Sampled, Source, bounds, periodicity, runge_kutta, singularities};
+use super::{
+    Dynamics, Plant, Sampled, Source, bounds, periodicity, runge_kutta, singular_matrices,
+    singularities,
+};
 use crate::error::{Error, Result, Span};
 use crate::lang::Model;
 use crate::wording;
@@ -90,8 +93,13 @@ impl Plant {
 
 fn from_equations(model: &Model, sampled: &Sampled) -> Result<OperatingPoint> {
     let right_sides = JacobianTape::of_right_sides(model)?;
-    let equilibrium = equilibrium::of_equations(model, &right_sides)?;
+    let equilibrium = equilibrium::of_equations(model, &right_sides).or_else(|error| {
+        // A singular matrix at the guesses is the likelier cause, and the clearer one.
+        singular_matrices::check(model, &model.scope.guesses[..model.variables.len()])?;
+        Err(error)
+    })?;
     let point = &equilibrium.point;
+    singular_matrices::check(model, point)?;
     let examined = singularities::examine(model, point, right_sides.at(point))?;
     let jacobian = match model.sample.filter(|_| model.equations.continuous) {
         Some(_) if examined.is_regular => {

@@ -4,19 +4,23 @@ use std::collections::BTreeMap;
 
 use super::error::PointError;
 use crate::error::{Error, Result};
-use crate::lang::{self, Model};
+use crate::lang;
 use crate::wording;
 
 /// A name and its value.
 pub type Assignment = (String, f64);
 
 /// Reads one `name=value`, where the value may be a constant expression.
-pub fn parse_assignment(text: &str) -> Result<Assignment> {
+fn parse_assignment(text: &str) -> Result<Assignment> {
     let Some((name, value)) = text.split_once('=') else {
         let text = text.trim().to_owned();
         return Err(PointError::NotAnAssignment { text }.into());
     };
-    let name = name.trim();
+    // `M[1, 2]` is the entry `M[1,2]`.
+    let name = &match name.split_once('[') {
+        Some(_) => name.split_whitespace().collect(),
+        None => name.trim().to_owned(),
+    };
     match value.trim().parse().or_else(|_| lang::constant(value)) {
         Ok(number) => Ok((lang::normalize_name(name), number)),
         Err(cause) => {
@@ -35,8 +39,8 @@ pub fn parse_assignments(text: &str) -> Result<Vec<Assignment>> {
     let mut depth = 0;
     let is_separator = |character: char| {
         match character {
-            '(' => depth += 1,
-            ')' => depth -= 1,
+            '(' | '[' => depth += 1,
+            ')' | ']' => depth -= 1,
             _ => {}
         }
         depth == 0 && matches!(character, ',' | ';')
@@ -79,17 +83,4 @@ pub fn latest<'a>(assignments: impl IntoIterator<Item = &'a Assignment>) -> Vec<
     let normalized = |(name, value): &Assignment| (lang::normalize_name(name), *value);
     let by_name: BTreeMap<String, f64> = assignments.into_iter().map(normalized).collect();
     by_name.into_iter().collect()
-}
-
-impl Model {
-    /// The same model with other values for some params, which all take effect at once.
-    pub fn with_params(&self, params: &[(String, f64)]) -> Result<Self> {
-        if params.is_empty() {
-            return Ok(self.clone());
-        }
-        let overrides = latest(self.overrides.iter().chain(params));
-        let mut changed = Self::with_overrides(&self.file, &self.text, overrides)?;
-        changed.name.clone_from(&self.name);
-        Ok(changed)
-    }
 }

@@ -8,7 +8,7 @@ mod evaluate;
 mod subject;
 mod table;
 
-pub use assignments::{Assignment, latest, parse_assignment, parse_assignments, values_by_name};
+pub use assignments::{Assignment, latest, parse_assignments, values_by_name};
 pub use csv_output::write_row;
 pub use evaluate::{Evaluation, Evaluator};
 pub use subject::Subject;

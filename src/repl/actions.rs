@@ -111,8 +111,8 @@ impl Repl {
     fn open(&mut self, console: &mut Console, subject: Subject) -> Result<()> {
         let model = subject.model();
         let mut draft = Draft::new(&format!("{}.plant", model.name()), &model.text)?;
-        for (name, value) in &model.overrides {
-            draft.add(&param_statement(name, *value))?;
+        for statement in model.overridden_statements() {
+            draft.add(&statement)?;
         }
         let mut title = model.name().to_owned();
         let solved = match &subject {
@@ -167,9 +167,4 @@ impl Repl {
         }
         Ok(())
     }
-}
-
-/// The statement that stands in the draft for an override.
-pub fn param_statement(name: &str, value: f64) -> String {
-    format!("param {name} = {}", wording::exact(value))
 }

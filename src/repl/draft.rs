@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::error::{Error, Result, fault};
-use crate::lang::{self, Kind, Model, Statement};
+use crate::lang::{self, Model, Statement};
 
 #[derive(Clone)]
 pub struct Draft {
@@ -163,9 +163,7 @@ impl Draft {
             .flat_map(|(index, it)| it.uses().into_iter().map(move |name| (index, name)))
         {
             users.entry(&name.text).or_default().push(index);
-            if !defined.contains(&*name.text)
-                && !lang::builtin_names().any(|builtin| builtin == name.text)
-            {
+            if !defined.contains(&*name.text) && !lang::is_builtin(&name.text) {
                 pending.push((index, name));
             }
         }
@@ -187,23 +185,21 @@ impl Draft {
             .filter(|(_, missing)| missing.is_none())
             .map(|(it, _)| it.clone())
             .collect();
+        let defined_names: Vec<&str> = defined.iter().copied().collect();
         let waiting = statements
             .iter()
             .zip(missing)
             .filter_map(|(statement, name)| {
                 Some(Waiting {
                     subject: statement.subject(),
-                    is_definition: matches!(
-                        statement.kind,
-                        Kind::Param(..) | Kind::Let(..) | Kind::Function(..)
-                    ),
+                    is_definition: statement.is_definition(),
                     missing: name?.text.clone(),
-                    error: lang::unknown_name(name?, defined.iter().copied()),
+                    error: lang::unknown_name(name?, &defined_names, &lang::builtin_names()),
                 })
             });
         Ok(Reading {
             waiting: waiting.collect(),
-            model: Model::draft(&self.file, &text, &ready, Vec::new())?,
+            model: Model::draft(&self.file, &text, ready)?,
         })
     }
 

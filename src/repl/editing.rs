@@ -9,11 +9,8 @@ use rustyline::highlight::{CmdKind, Highlighter};
 
 use super::help;
 use crate::api::EXAMPLES;
-use crate::lang;
+use crate::lang::{self, DESIGNS, JOINING_WORDS};
 
-const DESIGNS: [&str; 3] = ["poles", "lqr", "matrix"];
-/// The words inside statements.
-const JOINING_WORDS: [&str; 6] = ["within", "in", "if", "then", "else", "substeps"];
 const PATH_FLAGS: [&str; 3] = ["--out", "--points", "--plot"];
 
 /// The parameters of ANSI's escape sequence for each style.
@@ -44,13 +41,26 @@ impl Assistant {
             ["design"] => words.extend(DESIGNS),
             _ => {
                 words.extend(self.names.iter().map(String::as_str));
-                words.extend(lang::builtin_names().map(|it| it as &str));
+                words.extend(lang::builtin_names());
                 words.extend(lang::KEYWORDS.iter().copied());
                 words.insert("within");
             }
         }
         words
     }
+}
+
+/// Where the name starts that `typed` ends with. That of an entry, such as `q[2]`, takes in its open bracket.
+fn start_of_name(typed: &str, names: &[String]) -> usize {
+    let before_word = typed.trim_end_matches(lang::is_name_part);
+    let before_entry = before_word
+        .strip_suffix('[')
+        .map(|it| it.trim_end_matches(lang::is_name_part));
+    let is_entry = |start: &usize| names.iter().any(|name| name.starts_with(&typed[*start..]));
+    before_entry
+        .map(str::len)
+        .filter(is_entry)
+        .unwrap_or(before_word.len())
 }
 
 /// Whether these words are followed by a path, of which the last of them may be the start.
@@ -68,7 +78,7 @@ impl Completer for Assistant {
         cursor: usize,
         context: &Context,
     ) -> rustyline::Result<(usize, Vec<Pair>)> {
-        let start = line[..cursor].trim_end_matches(lang::is_name_part).len();
+        let start = start_of_name(&line[..cursor], &self.names);
         let before: Vec<&str> = line[..start].split_whitespace().collect();
         if precede_path(&before) {
             return FilenameCompleter::new().complete(line, cursor, context);

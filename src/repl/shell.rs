@@ -10,7 +10,7 @@ use rustyline::history::FileHistory;
 use rustyline::{CompletionType, Config, Editor};
 
 use super::Repl;
-use super::actions::param_statement;
+
 use super::command_error::CommandError;
 use super::editing::Assistant;
 use crate::commands::{Console, Outcome, Overrides};
@@ -28,8 +28,9 @@ pub fn shell(console: &mut Console, file: Option<&Path>, overrides: &Overrides) 
         repl.load(console, file)?;
     }
     // Going through the model refuses a name that is not one of its params.
-    for (name, value) in repl.reading.model.with_params(&overrides.params)?.overrides {
-        repl.line(console, &param_statement(&name, value))?;
+    let overridden = repl.reading.model.with_params(&overrides.params)?;
+    for statement in overridden.overridden_statements() {
+        repl.line(console, &statement)?;
     }
     if io::stdin().is_terminal() {
         converse(console, &mut repl)?;
@@ -91,7 +92,14 @@ fn converse(console: &mut Console, repl: &mut Repl) -> Result<()> {
     ))?;
     while !repl.has_quit {
         editor.set_helper(Some(Assistant {
-            names: repl.reading.model.scope.names().map(String::from).collect(),
+            names: repl
+                .reading
+                .model
+                .scope
+                .names()
+                .map(String::from)
+                .chain(repl.reading.model.scope.variables.clone())
+                .collect(),
             color: console.color,
         }));
         let prompt = if repl.unfinished.is_empty() {

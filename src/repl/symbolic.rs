@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use crate::error::{Result, fault};
 use crate::expr::{Expr, Node};
 use crate::kernel::Tape;
-use crate::lang::{self, Model};
+use crate::lang::{self, Array, Model, Shape};
 use crate::plant::{Plant, Sampled};
 use crate::taylor::{Algebra, Monomials, expand};
 use crate::wording;
@@ -29,9 +29,7 @@ impl Algebraist {
     }
 
     /// In an expression, `der(x)` is an equation's right side, and `next(x)` the step.
-    fn lower(&mut self, text: &str) -> Result<Expr> {
-        let formula =
-            lang::parse_expression(text).map_err(|error| error.in_source("input", text))?;
+    fn lower(&mut self, text: &str) -> Result<Array> {
         let (kind, model) = (self.model.equations.continuous, &mut self.model);
         let mut equations: Vec<_> = model
             .equations
@@ -45,20 +43,26 @@ impl Algebraist {
             equations.extend(sampled.next.into_iter().map(|next| ("next", Some(next))));
         }
         for (index, (function, side)) in equations.into_iter().enumerate() {
-            let state = model.scope.graph.variable(index % model.state_count);
+            let state = model.scope.graph.variable(index % model.layout.states);
             model
                 .scope
                 .equations
                 .extend(side.map(|side| ((function, state), side)));
         }
-        // Its spans are in the typed text, so they are taken off before an error could be shown in the model's.
-        let known = model.scope.graph.len();
-        let expr = model
-            .scope
-            .lower(&formula)
-            .map_err(|error| error.mind_decimal_comma(text).in_source("input", text));
-        model.scope.graph.forget_origins_from(known);
-        expr
+        model.add_expression(text)
+    }
+
+    /// A line for each shared part, and then the whole as a model would write it.
+    fn print_array(&self, shape: Shape, entries: &[Expr]) -> String {
+        let scope = &self.model.scope;
+        let printed = scope
+            .graph
+            .print(entries, &scope.variables, |name| scope.has(name));
+        let lines = printed
+            .lets
+            .into_iter()
+            .chain([shape.literal(&printed.roots)]);
+        lines.map(|line| line + "\n").collect()
     }
 
     /// A line for each shared part, and then one for each root, after its label.
@@ -86,24 +90,26 @@ impl Algebraist {
     }
 
     pub fn simplified(mut self, text: &str) -> Result<String> {
-        let expr = self.lower(text)?;
-        Ok(self.print(&[String::new()], &[expr]))
+        let Array { shape, entries } = self.lower(text)?;
+        Ok(self.print_array(shape, &entries))
     }
 
     /// The value at the equilibrium, or the simplified form while there is none.
     pub fn value(mut self, text: &str) -> Result<String> {
-        let expr = self.lower(text)?;
-        if let Node::Const(bits) = self.model.scope.graph.node(expr) {
-            return Ok(wording::exact(f64::from_bits(bits)) + "\n");
+        let Array { shape, entries } = self.lower(text)?;
+        let graph = &self.model.scope.graph;
+        let show = |values: Vec<f64>| {
+            shape.literal(&values.into_iter().map(wording::exact).collect::<Vec<_>>())
+        };
+        if let Some(values) = entries.iter().map(|&it| graph.as_constant(it)).collect() {
+            return Ok(show(values) + "\n");
         }
         Ok(match self.equilibrium() {
-            Ok(point) => format!(
-                "{}    # at the equilibrium\n",
-                wording::exact(
-                    Tape::new(&self.model.scope.graph, point.len(), &[expr]).evaluate(&point)[0]
-                )
-            ),
-            Err(_) => self.print(&[String::new()], &[expr]),
+            Ok(point) => {
+                let values = Tape::new(graph, point.len(), &entries).evaluate(&point);
+                format!("{}    # at the equilibrium\n", show(values))
+            }
+            Err(_) => self.print_array(shape, &entries),
         })
     }
 
@@ -131,16 +137,17 @@ impl Algebraist {
                 wording::join(names)
             )));
         }
-        let mut expr = self.lower(rest)?;
+        let Array { shape, entries } = self.lower(rest)?;
+        let mut entries = entries.to_vec();
         for variable in variables.into_iter().rev() {
-            expr = self.model.scope.graph.derivative(expr, variable)?;
+            entries = self.model.scope.graph.jacobian(&entries, &[variable])?;
         }
-        Ok(self.print(&[String::new()], &[expr]))
+        Ok(self.print_array(shape, &entries))
     }
 
     /// The slope of each equation by each state and input.
     pub fn jacobian(mut self) -> Result<String> {
-        if self.model.state_count == 0 {
+        if self.model.layout.states == 0 {
             return Err(fault!(Model, "there are no equations yet"));
         }
         let (sides, names) = (
@@ -177,7 +184,11 @@ impl Algebraist {
         let (text, order) = split
             .filter(|(before, _)| !lang::is_unfinished(before))
             .unwrap_or((text, 3));
-        let expr = self.lower(text)?;
+        let Array { shape, entries } = self.lower(text)?;
+        let [expr] = entries[..] else {
+            return Err(fault!(Model, "`:taylor` needs a number, not {shape}")
+                .advise("take one entry, as in `:taylor y[2]`"));
+        };
         let is_whole = self.model.has_equations() && self.model.check_whole().is_ok();
         let center = if is_whole {
             self.equilibrium()?

@@ -80,7 +80,7 @@ fn a_broken_model_gets_its_line_and_help_and_changes_no_file() {
             "next(x) = u\ndesign matrix A = [0.5, 0], c = [1]",
             "`A` needs 1 row and 1 column",
         ),
-        ("next(x) = if (x > 0) then u else x", "no brackets"),
+        ("next(x) = if x > 0 && u > 0 then u else x", "`and`"),
         ("next(x) = |x| + u", "abs(x)"),
         ("next(x) = x + sin(thta) + u", "next(x) = x + sin(thta) + u"),
         ("x' = x + u", "der(x)"),

@@ -19,6 +19,7 @@ mod report;
 mod simulator;
 mod snapshots;
 mod tracking;
+mod vectors;
 
 use std::io::Write;
 use std::path::PathBuf;

@@ -107,6 +107,13 @@ pub(super) fn at_nominal_params(model: &Model) -> Result<Model> {
         let first = model.layout.live_range().start;
         *right_side = graph.substitute(&[*right_side], first, &constants)?[0];
     }
+    for system in &mut fixed.scope.linear_systems {
+        system.solution = graph.substitute(
+            &system.solution,
+            model.layout.live_range().start,
+            &constants,
+        )?;
+    }
     Ok(fixed)
 }
 

@@ -1,12 +1,21 @@
 //! Where statements begin and end, and how deeply they nest.
 
-use crate::error::{Result, Span, fault};
+use super::error::SyntaxError;
+use crate::error::{Result, Span};
 use crate::limits;
 
+/// The words that start a statement.
 pub const KEYWORDS: &[&str] = &[
     "plant", "param", "state", "input", "let", "fn", "next", "der", "sample", "design", "exact",
     "track", "keep", "integral", "measure", "estimate", "angle",
 ];
+/// The words that stand inside a statement.
+pub const JOINING_WORDS: &[&str] = &[
+    "within", "in", "delay", "substeps", "pole", "noise", "drift", "for", "if", "then", "else",
+    "and", "or", "not",
+];
+/// The words that follow `design`.
+pub const DESIGNS: &[&str] = &["poles", "lqr", "matrix"];
 const OPERATORS: &str = "+-*/^<>=~,−–‐‑×·⋅∗÷∕≤≥";
 
 /// A line without its comment.
@@ -32,29 +41,35 @@ pub fn first_word(text: &str) -> &str {
 /// Whether a line reads as a statement, as opposed to an expression.
 pub fn starts_statement(line: &str) -> bool {
     let line = code(line).trim_matches(is_space);
-    let (word, rest) = line.split_at(first_word(line).len());
-    let rest = rest.trim_start_matches(is_space);
+    let word = first_word(line);
+    let rest = line[word.len()..].trim_start_matches(is_space);
     let assigns = line.replace("<=", "").replace(">=", "").contains('=');
-    assigns
-        || (KEYWORDS.contains(&word)
-            && rest.starts_with(|c| is_name_part(c) || c == '[' || c == '.'))
-        || line == "integral"
-        || (word == "sample" && !rest.is_empty())
+    let fits_keyword = match word {
+        "sample" => !rest.is_empty(),
+        "integral" if rest.is_empty() => true,
+        "exact" if rest.starts_with('[') => true,
+        _ => KEYWORDS.contains(&word) && rest.starts_with(|c| is_name_part(c) || c == '.'),
+    };
+    assigns || fits_keyword
 }
 
 /// Whether `line` belongs to the statement above it, even if that one could have ended.
 pub fn continues_previous(line: &str) -> bool {
     let trimmed = code(line).trim_start_matches(is_space);
-    let indented = line.starts_with(is_space);
-    (indented && trimmed.starts_with(|c| OPERATORS.contains(c)))
-        || matches!(first_word(trimmed), "then" | "else")
+    let word = first_word(trimmed);
+    let joins = trimmed.starts_with(|c| OPERATORS.contains(c) || c == '\\')
+        || matches!(word, "and" | "or" | "for");
+    (joins && line.starts_with(is_space)) || matches!(word, "then" | "else")
 }
 
 /// What is still open after some lines of a statement.
 #[derive(Default)]
 struct Open {
+    /// Where each open bracket stands.
     brackets: Vec<usize>,
+    /// The `if`s that wait for their `else`.
     conditions: usize,
+    /// Whether the last line ended with an operator.
     operator: bool,
     /// Where the nesting first passed its limit.
     too_deep: Option<usize>,
@@ -85,7 +100,8 @@ impl Open {
         }
         let last_word = line.rsplit(|c| !is_name_part(c)).next().unwrap_or_default();
         self.operator = line.ends_with(|c| OPERATORS.contains(c))
-            || matches!(last_word, "if" | "then" | "else");
+            || matches!(last_word, "if" | "then" | "else")
+            || (self.conditions > 0 && matches!(last_word, "and" | "or" | "not"));
     }
 
     fn of(text: &str) -> Self {
@@ -99,19 +115,17 @@ impl Open {
     }
 
     fn check_depth(&self) -> Result<()> {
-        let Some(offset) = self.too_deep else {
-            return Ok(());
-        };
-        Err(fault!(
-            Limit,
-            "brackets and conditions nest deeper than the limit of {}",
-            limits::NESTING
-        )
-        .at(Span::new(offset..offset + 1), "too deep")
-        .advise("give the inner part a name with `let`"))
+        match self.too_deep {
+            Some(offset) => Err(SyntaxError::TooDeep {
+                span: Span::new(offset..offset + 1),
+            }
+            .into()),
+            None => Ok(()),
+        }
     }
 }
 
+/// Each line, after the offset at which it starts.
 fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     text.split('\n').scan(0, |offset, line| {
         Some((std::mem::replace(offset, *offset + line.len() + 1), line))
@@ -133,14 +147,16 @@ pub fn check_depth(text: &str) -> Result<()> {
     Open::of(text).check_depth()
 }
 
-/// The statements of `text`, without the blank lines and comments around them.
-pub fn split(text: &str) -> Result<Vec<Span>> {
-    let (mut statements, mut open) = (Vec::<Span>::new(), Open::default());
-    for (offset, line) in lines(text) {
+/// The statements of `text` from the line at `from` on, without the blank lines and comments around them.
+pub fn split(text: &str, from: usize) -> Result<Vec<Span>> {
+    let mut statements: Vec<Span> = Vec::new();
+    let mut open = Open::default();
+    for (offset, line) in lines(&text[from..]) {
         let end = code(line).trim_end_matches(is_space).len();
         if end == 0 {
             continue;
         }
+        let offset = from + offset;
         let start = line.len() - line.trim_start_matches(is_space).len();
         let span = Span::new(offset + start..offset + end);
         match statements.last_mut() {
@@ -154,4 +170,28 @@ pub fn split(text: &str) -> Result<Vec<Span>> {
         open.check_depth()?;
     }
     Ok(statements)
+}
+
+/// Where the first statement starts that an open bracket or a stray operator has drawn into `broken`.
+pub fn swallowed_statement(text: &str, broken: Span) -> Option<usize> {
+    let mut later_lines = lines(&text[broken.range()]).skip(1);
+    let (offset, _) = later_lines
+        .find(|(_, line)| KEYWORDS.contains(&first_word(line)) && starts_statement(line))?;
+    Some(broken.start as usize + offset)
+}
+
+/// The words of a statement up to its `=` or `~`: its keyword, and whatever it names.
+pub fn head_words(statement: &str) -> impl Iterator<Item = &str> {
+    let head = statement.split(['=', '~', '#']).next().unwrap_or_default();
+    head.split(|c| !is_name_part(c))
+        .filter(|word| !word.is_empty())
+}
+
+/// Where `text` ends, without its last comments and blank lines.
+pub fn end_of_code(text: &str) -> usize {
+    let ends = lines(text).filter_map(|(offset, line)| {
+        let length = code(line).trim_end_matches(is_space).len();
+        (length > 0).then_some(offset + length)
+    });
+    ends.last().unwrap_or(0)
 }
