@@ -70,6 +70,13 @@ enum Command {
         #[command(flatten)]
         flags: commands::VerifyFlags,
     },
+    /// Proves that every start in the box comes to rest, or as much of it as it can
+    Prove {
+        /// A file written by `solve`
+        controller: PathBuf,
+        #[command(flatten)]
+        flags: commands::ProveFlags,
+    },
     /// Writes one HTML page with the design and its plots
     Report {
         /// A file written by `solve`
@@ -157,7 +164,7 @@ impl Command {
     /// Whether there is something to save or a simulator to end, so that Ctrl-C must only ask the command to stop.
     fn needs_to_clean_up(&self) -> bool {
         match self {
-            Self::Solve { .. } => true,
+            Self::Solve { .. } | Self::Prove { .. } => true,
             Self::Repl { .. } => io::stdin().is_terminal(),
             Self::Check { flags, .. } => flags.simulator.is_some(),
             Self::Simulate { flags, .. } => flags.plant.simulator.is_some(),
@@ -188,6 +195,9 @@ impl Command {
             }
             Self::Verify { controller, flags } => {
                 commands::verify(console, &Controller::load(controller)?, &flags)
+            }
+            Self::Prove { controller, flags } => {
+                commands::prove(console, &Controller::load(controller)?, &flags)
             }
             Self::Report { controller, flags } => {
                 commands::report(console, &Controller::load(controller)?, &flags)

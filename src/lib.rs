@@ -12,6 +12,7 @@
 //! | Step a controller with memory | [`Controller::compensator`] | [`Compensator`] |
 //! | Run the loop once | [`simulate`] | [`Simulation`] |
 //! | Run it from many starts | [`verify`] | [`Verification`] |
+//! | Prove that every start comes to rest | [`prove`] | [`Proof`] |
 //! | Write it up | [`report()`] | [`Report`] |
 //! | Generate code | [`export_controller`], [`export_model`] | [`Exported`] |
 //!
@@ -59,6 +60,9 @@
 //! }
 //! assert!(plantc::verify(&controller, &Default::default())?.passed);
 //!
+//! // That was a sample of the starts. This is a proof for all of them.
+//! assert!(plantc::prove(&controller, &Default::default())?.proven);
+//!
 //! // A report and an export stay in memory until they are written.
 //! let report = plantc::report(&controller, &Default::default())?;
 //! assert!(report.html.contains("Controller for square"));
@@ -89,6 +93,7 @@ mod lang;
 mod limits;
 mod plant;
 mod points;
+mod proof;
 #[cfg(feature = "cli")]
 mod repl;
 mod report;
@@ -114,6 +119,7 @@ pub use export::Language;
 pub use lang::Model;
 pub use plant::StepFunction;
 pub use points::{Evaluation, Evaluator};
+pub use proof::{Proof, ProofProgress, ProveOptions, prove};
 pub use simulation::{
     PlantOptions, Sample, Schedule, SimulateOptions, Simulation, Trial, Variation, Verification,
     VerifyOptions, verify,

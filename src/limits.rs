@@ -36,3 +36,7 @@ pub const ORBIT_STEPS: usize = 200_000;
 pub const THREADS: usize = 1024;
 /// Numbers of one simulation that is returned whole. The command line streams its rows, and has no limit.
 pub const SIMULATION_VALUES: usize = 20_000_000;
+/// Coefficients of the Taylor models of one step of a proof, which each thread holds.
+pub const PROOF_COEFFICIENTS: usize = 20_000_000;
+/// The cells of a proof, times the states and four more for their bookkeeping.
+pub const PROOF_CELL_RANGES: usize = 100_000_000;

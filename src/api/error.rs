@@ -29,6 +29,10 @@ pub enum RequestError {
     )]
     WrongExtension { file: String, extension: String },
 
+    #[error("{file} would not be a json file")]
+    #[diagnostic(code(options::table_as_json), help("the table is CSV"))]
+    TableAsJson { file: String },
+
     #[error("{file} is a model, and would be overwritten")]
     #[diagnostic(code(io::would_overwrite_model), help("choose another file"))]
     WouldOverwriteModel { file: String },

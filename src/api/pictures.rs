@@ -46,6 +46,8 @@ pub fn figures<'a>(rig: &'a Rig) -> Figures<'a> {
 pub struct ReportOptions {
     /// The plant that the page's runs are on.
     pub plant: PlantOptions,
+    /// The seconds that the page's proof may take. By default it gets a small, fixed amount of work.
+    pub time_limit: Option<f64>,
     /// Set it to interrupt the work.
     pub stop: Arc<AtomicBool>,
 }
@@ -88,6 +90,7 @@ pub fn report(controller: &Controller, options: &ReportOptions) -> Result<Report
         real_loop.as_ref(),
         &verification,
         note.as_deref(),
+        options.time_limit,
     )?;
     rig.health()?;
     Ok(Report {

@@ -45,6 +45,19 @@ impl Target {
         Self::new(path, model)
     }
 
+    /// For CSV. It also refuses the name of a controller.
+    pub fn for_table(path: impl AsRef<Path>, model: &Model) -> Result<Self> {
+        let path = path.as_ref();
+        if path
+            .extension()
+            .is_some_and(|it| it.eq_ignore_ascii_case("json"))
+        {
+            let file = path.display().to_string();
+            return Err(RequestError::TableAsJson { file }.into());
+        }
+        Self::new(path, model)
+    }
+
     /// Replaces the file whole, or not at all.
     pub fn write(&self, contents: impl AsRef<[u8]>) -> Result<()> {
         files::replace(&self.path, contents.as_ref())

@@ -14,6 +14,9 @@ pub struct ReportFlags {
     /// Where the page is written [default: NAME.report.html]
     #[arg(long, value_name = "FILE.html")]
     out: Option<PathBuf>,
+    /// How long the proof on the page may take [default: a few seconds of work]
+    #[arg(long, value_name = "SECONDS")]
+    time_limit: Option<f64>,
     #[command(flatten)]
     pub plant: PlantFlags,
 }
@@ -30,6 +33,7 @@ pub fn report(
     let target = Target::for_picture(&path, &controller.model)?;
     let options = ReportOptions {
         plant: flags.plant.options(),
+        time_limit: flags.time_limit,
         stop: console.stop.clone(),
     };
     let report = api::report(controller, &options)?;

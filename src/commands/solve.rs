@@ -150,10 +150,16 @@ pub fn save_controller(console: &mut Console, controller: &Controller, path: &Pa
     Ok(())
 }
 
-fn solve_with_progress(model: &Model, mut options: SolveOptions) -> Result<Solution> {
+/// A bar of 100 parts, with a message.
+pub(super) fn progress_bar() -> ProgressBar {
     let style = ProgressStyle::with_template(BAR_TEMPLATE).unwrap_or(ProgressStyle::default_bar());
     let bar = ProgressBar::new(100).with_style(style.progress_chars("=> "));
     bar.enable_steady_tick(REDRAW_INTERVAL);
+    bar
+}
+
+fn solve_with_progress(model: &Model, mut options: SolveOptions) -> Result<Solution> {
+    let bar = progress_bar();
     let tolerance = options.tolerance_for(model);
     let shown = bar.clone();
     options.progress = Some(Arc::new(move |round| show_round(&shown, round, tolerance)));

@@ -1,6 +1,6 @@
 //! Unrolls a routine into operations on single numbers, in the order in which the exported loops do them.
 
-use super::{Block, Contents, Matrix, Routine, Signal};
+use super::{Block, Contents, Matrix, Routine, Signal, Term};
 use crate::expr::{Binary, Expr, Graph, Node};
 use crate::kernel::Tape;
 
@@ -20,6 +20,17 @@ pub trait Scalars {
     /// 1 if all are finite. Else 0, or NaN if there is no way to test for it.
     fn all_finite(&mut self, values: &[Self::Value]) -> Self::Value;
     fn run_tape(&mut self, tape: &Tape, inputs: &[Self::Value]) -> Vec<Self::Value>;
+
+    /// Whether [`Self::polynomials`] is worth asking.
+    const KEEPS_POLYNOMIALS: bool = false;
+    /// The value of each sum of terms, if they are taken whole. With `None`, they are unrolled.
+    fn polynomials(
+        &mut self,
+        _arguments: &[Self::Value],
+        _outputs: &[Vec<Term>],
+    ) -> Option<Vec<Self::Value>> {
+        None
+    }
 }
 
 impl Scalars for Graph {
@@ -96,7 +107,7 @@ impl Routine {
         Tape::new(&graph, inputs.len(), &outputs)
     }
 
-    fn indices(&self, table: Signal) -> &[usize] {
+    pub(super) fn indices(&self, table: Signal) -> &[usize] {
         match &self.arrays[table.array].contents {
             Contents::Indices(indices) => indices,
             _ => unreachable!("the builder puts a table of indices here"),
@@ -146,6 +157,14 @@ impl<S: Scalars> Unrolling<'_, S> {
     }
 
     fn run(&mut self, block: &Block) -> Vec<S::Value> {
+        if S::KEEPS_POLYNOMIALS
+            && let Some(polynomials) = self.routine.polynomials_of(block)
+        {
+            let arguments = self.read(polynomials.argument);
+            if let Some(values) = self.scalars.polynomials(&arguments, &polynomials.outputs) {
+                return values;
+            }
+        }
         match block {
             Block::Formulas {
                 tape, arguments, ..

@@ -44,6 +44,7 @@ mod horner;
 mod numbers;
 mod polynomial;
 mod precision;
+mod terms;
 #[cfg(test)]
 mod tests;
 
@@ -52,6 +53,7 @@ use std::sync::Arc;
 pub use block::{Array, Block, Contents, Matrix, Port, Routine, Signal, entries};
 pub use builder::Builder;
 pub use flatten::Scalars;
+pub use horner::Term;
 pub use precision::Precision;
 
 /// The port that carries a sum of flags.

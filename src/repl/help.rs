@@ -97,6 +97,11 @@ const COMMANDS: &[Entry] = &[
         meaning: "runs the loop from many starts, beside the linear controller",
     },
     Entry {
+        name: "prove",
+        arguments: "",
+        meaning: "proves that every start in the box comes to rest",
+    },
+    Entry {
         name: "eval",
         arguments: "x=1,y=0",
         meaning: "evaluates the controller; or the model, if inputs are given",

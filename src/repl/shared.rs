@@ -37,6 +37,8 @@ enum Shared {
     },
     #[command(name = ":verify")]
     Verify(commands::VerifyFlags),
+    #[command(name = ":prove")]
+    Prove(commands::ProveFlags),
     #[command(name = ":report")]
     Report(commands::ReportFlags),
     #[command(name = ":eval")]
@@ -109,6 +111,7 @@ impl Repl {
             Shared::Simulate(flags) => commands::simulate(console, self.controller()?, &flags),
             Shared::Plot { kind, flags } => self.plot(console, kind, &flags),
             Shared::Verify(flags) => commands::verify(console, self.controller()?, &flags),
+            Shared::Prove(flags) => commands::prove(console, self.controller()?, &flags),
             Shared::Report(flags) => commands::report(console, self.controller()?, &flags),
             Shared::Eval { flags, choice } => self.eval(console, &flags, choice.model),
             Shared::Export { flags, choice } => {

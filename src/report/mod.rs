@@ -9,6 +9,7 @@ mod document;
 mod error;
 mod figures;
 mod page;
+mod proof;
 mod terminal;
 mod verdict;
 

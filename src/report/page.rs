@@ -23,6 +23,7 @@ pub fn page(
     real_loop: Option<&LoopCheck>,
     verification: &Verification,
     note: Option<&str>,
+    proof_time_limit: Option<f64>,
 ) -> Result<String> {
     let controller = figures.controller;
     let [control_law, residual_map] = maps(figures)?;
@@ -32,6 +33,7 @@ pub fn page(
         time_responses(figures, verification)?,
         starts_at_rest(figures)?,
         recovery_law(figures)?,
+        super::proof::section(figures, proof_time_limit)?,
         design_tables(controller, design),
         loop_table(controller, real_loop),
         pole_map(figures, design)?,

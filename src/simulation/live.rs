@@ -51,7 +51,7 @@ impl Rig<'_> {
     }
 
     /// The warning for a live value that the controller will clamp.
-    pub(super) fn range_warning(&self, index: usize, value: f64) -> Option<String> {
+    pub fn range_warning(&self, index: usize, value: f64) -> Option<String> {
         let [low, high] = self.controller.law.live_ranges()[index];
         let [given, taken] = wording::apart([value, value.clamp(low, high)]);
         let name = &self.controller.model.live_values()[index];

@@ -12,6 +12,7 @@ mod limits;
 mod live;
 mod methods;
 mod plants;
+mod proof;
 mod real_loops;
 mod released_api;
 mod repl;

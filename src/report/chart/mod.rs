@@ -58,6 +58,10 @@ pub enum Style {
     Crosses,
     /// A ○ at each point, as for zeros.
     Circles,
+    /// A filled rectangle for each path, which has two of its corners.
+    Blocks,
+    /// The same in grey, for what is not known.
+    GreyBlocks,
 }
 
 /// Values on a square grid, shown as colours.

@@ -219,6 +219,8 @@ fn draw_curves(chart: &Chart, frame: Frame, plot: &Plot, area: &Area) -> Result 
         // Many paths get a thin pen, so that they can be told apart.
         let pen = match curve.style {
             Style::Guide => GUIDE.stroke_width(PX as u32),
+            Style::Blocks => color.filled(),
+            Style::GreyBlocks => NOT_FINITE.filled(),
             Style::Reference => TEXT.stroke_width(5 * PX as u32 / 4),
             _ if paths.len() > 2 => color.stroke_width(PX as u32),
             _ => color.stroke_width(7 * PX as u32 / 4),
@@ -245,6 +247,10 @@ fn draw_legend_entry(
     const LETTER_WIDTH: i32 = 11 * PX / 2;
     let (sample, sample_width) = match style {
         Style::Dots | Style::Crosses | Style::Circles => (vec![(left + 5 * PX, Y)], 14 * PX),
+        Style::Blocks | Style::GreyBlocks => (
+            vec![(left, Y + 4 * PX), (left + 10 * PX, Y - 4 * PX)],
+            14 * PX,
+        ),
         _ => (vec![(left, Y), (left + 18 * PX, Y)], 22 * PX),
     };
     draw_path(sample, style, pen, area)?;
@@ -263,6 +269,11 @@ fn draw_path(mut places: Vec<Place>, style: Style, pen: ShapeStyle, area: &Area)
         Style::Dashed | Style::Reference => {
             area.draw(&DashedPathElement::new(places, 5 * PX, 3 * PX, pen))
         }
+        Style::Blocks | Style::GreyBlocks => match places[..] {
+            // Each reaches a little past its corner, so that no seam shows.
+            [first, (x, y)] => area.draw(&Rectangle::new([first, (x + PX / 2, y - PX / 2)], pen)),
+            _ => Ok(()),
+        },
         Style::Line | Style::Guide => area.draw(&PathElement::new(places, pen)),
     }
 }

@@ -62,7 +62,7 @@ impl Figures<'_> {
         Points::from_rows(equilibrium.len(), nodes.rows().map(whole_state))
     }
 
-    fn caption(&self, what: &str, [across, up]: [usize; 2]) -> String {
+    pub fn caption(&self, what: &str, [across, up]: [usize; 2]) -> String {
         let states = self.controller.model.states();
         if states.len() <= 2 {
             what.into()
