@@ -64,6 +64,7 @@ impl LawKind {
         controller: &Controller,
         point: Signal,
     ) -> Wanted {
+        let point = admit(builder, controller, point);
         match self {
             Self::Exact => controller.wanted_input(builder, point),
             Self::Linear => {
@@ -86,6 +87,7 @@ impl LawKind {
         let mut builder = Builder::new("coordinates", "z, for a state and its live values.");
         let length = layout.states + layout.live + self.schedule_length(layout);
         let point = builder.input("point", length);
+        let point = admit(&mut builder, controller, point);
         let z = match self {
             Self::Exact => controller.coordinates(&mut builder, point),
             // With set points, dT is the identity.
@@ -93,6 +95,17 @@ impl LawKind {
         };
         builder.finish(&[("z", z)])
     }
+}
+
+/// The law's arguments, with each angle in the turn that the law was made for.
+fn admit(builder: &mut Builder, controller: &Controller, point: Signal) -> Signal {
+    if controller.model.angles.is_empty() {
+        return point;
+    }
+    let layout = controller.model.layout;
+    let own = layout.states + layout.live;
+    let admitted = controller.admit(builder, point.slice(0..own));
+    builder.join("point", &[admitted, point.slice(own..point.length)])
 }
 
 fn linearize(builder: &mut Builder, layout: Layout, point: Signal) -> Linearized {

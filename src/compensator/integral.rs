@@ -15,14 +15,15 @@
 
 use std::sync::Arc;
 
-use super::arithmetic::{combine, fade, formulas, is_below, rotate};
+use super::arithmetic::{combine, dot, formulas, is_below, rotate};
 use super::feedback::LawKind;
 use super::memory::IntegralContents;
 use super::sensors::SensedOutputs;
 use super::structure::Structure;
-use crate::controller::{CLIPPED, Controller, IntegralTuning, Tracking};
+use super::windup;
+use crate::controller::{Controller, IntegralTuning, Tracking};
 use crate::diagram::{Builder, Matrix, Routine, Signal, entries};
-use crate::expr::{Binary, Expr, Graph};
+use crate::expr::Binary;
 
 /// One sample's evidence counts for at most this many of an output's half-widths, so that a wild reading does little harm.
 const STRONGEST_EVIDENCE: f64 = 4.0;
@@ -48,6 +49,9 @@ pub struct Shifted {
     /// The shift with this sample's step of integration, and without it.
     integrated: Signal,
     held: Signal,
+    /// What the shift lacks, and y - ref.
+    evidence: Signal,
+    errors: Signal,
     /// The part of the shift that is in `conditions`.
     in_range: Signal,
     predicted: Signal,
@@ -57,6 +61,10 @@ pub struct Shifted {
 pub struct Outcome {
     /// The law's flags.
     pub flags: Signal,
+    /// What the limits took off the inputs.
+    pub excess: Signal,
+    /// How far the state has moved since the sample before.
+    pub motion: Signal,
     /// 1 if every measurement was there.
     pub is_complete: Signal,
     /// The state that the law was given.
@@ -100,7 +108,7 @@ impl<'a> Integral<'a> {
             expected: vec![0.0; layout.inputs],
             conditions,
             predicted: vec![0.0; self.structure.delay * layout.inputs],
-            was_free: vec![0.0],
+
             saturation: vec![0.0],
             age: vec![0.0],
         }
@@ -140,35 +148,31 @@ impl<'a> Integral<'a> {
         );
         let predicted = builder.product("predicted", c, Matrix::column(z), Some(old_set_points));
         let predicted = rotate(builder, "predictions", old.predicted, predicted);
-        let bias = self.bias(builder, outputs, predicted.oldest);
+        let bias = self.difference(builder, outputs, predicted.oldest);
         let steady_gain = self.steady_gain(builder);
         let steady = builder.product("steady", steady_gain, Matrix::column(z), Some(bias));
         let evidence = self.evidence(builder, &old, steady);
 
-        let held = builder.map("held", &[old.shift, evidence, old.saturation], unwind);
-        let integrated = builder.map(
-            "integrated",
-            &[held, evidence, old.was_free],
-            |graph, values| {
-                let gain = graph.scale(self.tuning.gain, values[2]);
-                let step = graph.mul(gain, values[1]);
-                graph.add(values[0], step)
-            },
+        let held = builder.map(
+            "held",
+            &[old.shift, evidence, old.saturation],
+            windup::unwind,
         );
+        let integrated = builder.map("integrated", &[held, evidence], |graph, values| {
+            let step = graph.scale(self.tuning.gain, values[1]);
+            graph.add(values[0], step)
+        });
 
         let set_points = self.set_points(builder, conditions);
         let aims = combine(builder, "aims", set_points, Binary::Sub, integrated);
         let ranges = builder.bounds("SET_POINT", "each set point's range", &self.ranges());
         let shifted = builder.clamp("shifted", aims, ranges);
         let beyond = combine(builder, "beyond", aims, Binary::Sub, shifted);
-        let gain = builder.matrix(
-            "FEEDFORWARD",
-            "The inputs that move each tracked output by 1, in the linear design.",
-            &self.tuning.feedforward,
-        );
         Shifted {
             conditions: self.with_set_points(builder, conditions, shifted),
-            feedforward: builder.product("feedforward", gain, Matrix::column(beyond), None),
+            feedforward: self.inputs_for(builder, beyond),
+            evidence,
+            errors: self.difference(builder, outputs, set_points),
             integrated,
             held,
             in_range: combine(builder, "in_range", set_points, Binary::Sub, shifted),
@@ -176,20 +180,43 @@ impl<'a> Integral<'a> {
         }
     }
 
-    /// What the outputs differ from their prediction by. Whole turns do not count.
-    fn bias(&self, builder: &mut Builder, outputs: Signal, predicted: Signal) -> Signal {
-        formulas(
-            builder,
-            "bias",
-            [outputs, predicted],
-            |graph, [outputs, predicted]| {
-                let bias = |(track, turn): (usize, &Option<f64>)| {
-                    let difference = graph.sub(outputs[track], predicted[track]);
-                    turn.map_or(difference, |turn| graph.wrap(difference, 0.0, turn))
-                };
-                self.sensed.turns.iter().enumerate().map(bias).collect()
-            },
-        )
+    /// Between two values of the outputs. Whole turns do not count.
+    fn difference(&self, builder: &mut Builder, a: Signal, b: Signal) -> Signal {
+        formulas(builder, "difference", [a, b], |graph, [a, b]| {
+            let of_track = |(track, turn): (usize, &Option<f64>)| {
+                let difference = graph.sub(a[track], b[track]);
+                turn.map_or(difference, |turn| graph.wrap(difference, 0.0, turn))
+            };
+            self.sensed.turns.iter().enumerate().map(of_track).collect()
+        })
+    }
+
+    /// The inputs that move the outputs by `change`, in the linear design.
+    fn inputs_for(&self, builder: &mut Builder, change: Signal) -> Signal {
+        let gain = builder.matrix(
+            "FEEDFORWARD",
+            "The inputs that move each tracked output by 1, in the linear design.",
+            &self.tuning.feedforward,
+        );
+        builder.product("feedforward", gain, Matrix::column(change), None)
+    }
+
+    /// The anti-windup. A step of the shift is kept if the input is the law's own. On a limit it is kept only if it
+    /// leads off that limit, and the outputs have passed their set points.
+    fn kept_shift(
+        &self,
+        builder: &mut Builder,
+        shifted: &Shifted,
+        outcome: &Outcome,
+        is_free: Signal,
+    ) -> Signal {
+        let [by_evidence, by_errors] = [shifted.evidence, shifted.errors].map(|direction| {
+            let lowering = self.inputs_for(builder, direction);
+            dot(builder, "relief", outcome.excess, lowering)
+        });
+        let relief = combine(builder, "relief", by_evidence, Binary::Min, by_errors);
+        let keeps = builder.choose("keeps", is_free, is_free, relief);
+        builder.choose("shift", keeps, shifted.integrated, shifted.held)
     }
 
     /// What this sample says that the shift lacks. It is 0 during the warm-up, and if it is not finite.
@@ -232,17 +259,17 @@ impl<'a> Integral<'a> {
         outcome: &Outcome,
     ) -> Signal {
         let old = self.fresh().cut(memory);
-        let is_free = builder.map("is_free", &[outcome.flags], |graph, flags| {
-            is_below(graph, flags[0], CLIPPED.into())
-        });
-        // A step is kept only between two inputs that are the law's own. That is the anti-windup.
-        let shift = builder.choose("shift", is_free, shifted.integrated, shifted.held);
-        let rate = self.controller.law.margin() / 2.0;
-        let saturation = builder.map("saturation", &[old.saturation, is_free], |graph, values| {
-            let kept = fade(graph, values[0], rate);
-            let if_saturated = graph.offset(kept, rate);
-            graph.select(values[1], kept, if_saturated)
-        });
+        let law = &self.controller.law;
+        let is_free = windup::is_free(builder, outcome.flags);
+        let mut is_unclipped = is_free;
+        let mut shift = self.kept_shift(builder, shifted, outcome, is_free);
+        if self.controller.recovery.is_some() {
+            let is_recovering = windup::is_recovering_freely(builder, outcome.flags);
+            let crept = windup::creep(builder, law, shift, shifted.errors, outcome.motion);
+            shift = builder.choose("shift", is_recovering, crept, shift);
+            is_unclipped = combine(builder, "is_unclipped", is_free, Binary::Add, is_recovering);
+        }
+        let saturation = windup::next_saturation(builder, law, old.saturation, is_unclipped);
         let arguments = [old.age, outcome.is_complete, is_free];
         let age = builder.map("age", &arguments, |graph, values| {
             let older = graph.add(values[0], values[1]);
@@ -256,10 +283,10 @@ impl<'a> Integral<'a> {
         });
         let new = IntegralContents {
             shift,
-            expected: self.expected(builder, shifted, outcome, is_free),
+            expected: self.expected(builder, shifted, shift, outcome, is_free),
             conditions: shifted.conditions,
             predicted: shifted.predicted,
-            was_free: is_free,
+
             saturation,
             age,
         };
@@ -274,6 +301,7 @@ impl<'a> Integral<'a> {
         &self,
         builder: &mut Builder,
         shifted: &Shifted,
+        kept_shift: Signal,
         outcome: &Outcome,
         is_free: Signal,
     ) -> Signal {
@@ -283,7 +311,7 @@ impl<'a> Integral<'a> {
         let a = builder.matrix("DESIGN", "A, by which z moves.", &self.controller.law.a);
         let designed = builder.product("designed", a, Matrix::column(z), None);
         let next_z = builder.choose("next_z", is_free, designed, z);
-        let shift = builder.choose("accounted", is_free, shifted.in_range, shifted.held);
+        let shift = builder.choose("accounted", is_free, shifted.in_range, kept_shift);
         let steady_gain = self.steady_gain(builder);
         builder.product("expected", steady_gain, Matrix::column(next_z), Some(shift))
     }
@@ -346,25 +374,4 @@ impl<'a> Integral<'a> {
         }
         builder.join("conditions", &parts)
     }
-}
-
-/// From a shift, the evidence and the saturation: the shift, less the part that the evidence no longer bears out.
-///
-/// A shift that was learned on the way to a limit is stale once the plant is let go. At the integral's own pace it would
-/// slow the return, or hold the input on the limit for good. So while most recent inputs were clipped, the shift may fall
-/// toward 0 at once. It never grows here.
-fn unwind(graph: &mut Graph, values: &[Expr]) -> Expr {
-    let (shift, evidence, saturation) = (values[0], values[1], values[2]);
-    let zero = graph.constant(0.0);
-    let whole_fall = graph.neg(shift);
-    let least = graph.binary(Binary::Min, whole_fall, zero);
-    let most = graph.binary(Binary::Max, whole_fall, zero);
-    let raised = graph.binary(Binary::Max, evidence, least);
-    let fall = graph.binary(Binary::Min, raised, most);
-
-    let doubled = graph.scale(2.0, saturation);
-    let majority = graph.offset(doubled, -1.0);
-    let weight = graph.binary(Binary::Max, majority, zero);
-    let change = graph.mul(weight, fall);
-    graph.add(shift, change)
 }

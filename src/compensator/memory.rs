@@ -33,9 +33,8 @@ pub struct IntegralContents<T> {
     pub conditions: T,
     /// The outputs that were predicted for the samples that the delay spans, the oldest first.
     pub predicted: T,
-    /// 1 if the latest input was the law's own, and 0 if it was clipped or replaced.
-    pub was_free: T,
-    /// The fraction of the recent inputs that were not the law's own.
+
+    /// The fraction of the recent inputs that were clipped.
     pub saturation: T,
     /// The complete samples so far, until there are enough to integrate.
     pub age: T,
@@ -72,13 +71,12 @@ impl Contents<Vec<f64>> {
 }
 
 impl<T> IntegralContents<T> {
-    pub fn in_order(self) -> [T; 7] {
+    pub fn in_order(self) -> [T; 6] {
         [
             self.shift,
             self.expected,
             self.conditions,
             self.predicted,
-            self.was_free,
             self.saturation,
             self.age,
         ]
@@ -94,7 +92,7 @@ impl IntegralContents<Vec<f64>> {
             expected: cutter.take(&self.expected),
             conditions: cutter.take(&self.conditions),
             predicted: cutter.take(&self.predicted),
-            was_free: cutter.take(&self.was_free),
+
             saturation: cutter.take(&self.saturation),
             age: cutter.take(&self.age),
         }

@@ -18,11 +18,13 @@ mod feedback;
 mod filter;
 mod integral;
 mod memory;
+mod observer;
 mod routines;
 mod running;
 mod sensors;
 mod structure;
 mod tuning;
+mod windup;
 
 pub use analysis::{Analysis, LoopCheck};
 pub use feedback::{LawKind, LinearSchedule};

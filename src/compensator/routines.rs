@@ -1,6 +1,5 @@
 //! The routines `reset`, `update` and `estimate`, put together from the filter, the delay and the integral.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::arithmetic::{combine, finite_or, formulas, rotate};
@@ -9,9 +8,10 @@ use super::dropouts::Dropouts;
 use super::equations::{sampled, step_routine};
 use super::error::CompensatorError;
 use super::feedback::LawKind;
-use super::filter::{Belief, Filter};
+use super::filter::Filter;
 use super::integral::{Integral, Outcome};
 use super::memory::{Contents, FreshMemory, Rest};
+use super::observer::Observer;
 use super::sensors::{Readings, sensors};
 use super::structure::Structure;
 use crate::controller::{Controller, Guarded, NOT_FINITE};
@@ -34,21 +34,18 @@ pub struct Blueprint<'a> {
     structure: Structure,
     kind: LawKind,
     precision: Precision,
-    /// The model's step, unless the plant is a black box.
-    step: Option<Arc<Routine>>,
-    filter: Option<Filter>,
+    observer: Observer<'a>,
     integral: Option<Integral<'a>>,
-    dropouts: Option<Dropouts<'a>>,
+
     pub fresh_memories: FreshMemory,
 }
 
-/// What one sample's measurements say.
-struct Observation {
-    belief: Belief,
-    /// All live values, given and estimated.
-    live: Signal,
-    /// What each reading differs from the estimate by.
-    residuals: Signal,
+/// The law's answer to one sample.
+struct Decision {
+    u: Signal,
+    flags: Signal,
+    /// What the limits took off.
+    excess: Signal,
 }
 
 impl<'a> Blueprint<'a> {
@@ -85,13 +82,17 @@ impl<'a> Blueprint<'a> {
         Ok(Self {
             controller,
             fresh_memories,
-            structure,
             kind,
             precision,
-            step: sampled.as_ref().map(|it| step_routine(model, it)),
-            filter,
             integral,
-            dropouts,
+            observer: Observer {
+                controller,
+                structure: structure.clone(),
+                step: sampled.as_ref().map(|it| step_routine(model, it)),
+                filter,
+                dropouts,
+            },
+            structure,
         })
     }
 
@@ -177,6 +178,7 @@ impl<'a> Blueprint<'a> {
             "Once a sample: from the measurements and the live values to the input, and 0 or a sum of the flags. \
              A value that is not finite is left out, and raises NOT_FINITE alone; u is then still the one to apply.",
         );
+        let observer = &self.observer;
         let old = self.memory_input(&mut builder);
         let y = builder.input("y", sensors(model).len());
         let asked = builder.input("live", self.structure.given.len());
@@ -188,16 +190,20 @@ impl<'a> Blueprint<'a> {
         let fresh = self.fresh().cut(fresh);
 
         let (unclamped, given) = self.given_values(&mut builder, asked, old.given);
-        let (seen, dropouts) = self.observe_through_dropouts(&mut builder, &old, y, given);
+        let is_warm = self
+            .integral
+            .as_ref()
+            .map(|it| it.is_warm(&mut builder, old.integral));
+        let seen = observer.observe(&mut builder, &old, y, given, is_warm);
         let now = self.structure.states_of(seen.belief.estimate);
-        let ahead = match &self.step {
+        let ahead = match &observer.step {
             Some(step) => delay::look_ahead(&mut builder, step, now, old.pending, seen.live),
             None => now,
         };
 
         let conditions = join_or_empty(&mut builder, "conditions", [seen.live, schedule]);
         let shifted = self.integral.as_ref().map(|integral| {
-            let point = self.model_point(&mut builder, now, seen.live);
+            let point = observer.model_point(&mut builder, now, seen.live);
             let outputs = integral.outputs(&mut builder, point, seen.residuals);
             integral.shift(&mut builder, old.integral, ahead, outputs, conditions)
         });
@@ -209,15 +215,21 @@ impl<'a> Blueprint<'a> {
         let decided = self.decide(&mut builder, ahead, conditions, feedforward, flagged_live);
 
         let inputs = rotate(&mut builder, "inputs", old.pending, decided.u);
-        let prior = self.predict(&mut builder, &seen, inputs.oldest, &fresh);
+        let prior = observer.predict(&mut builder, &seen, inputs.oldest, &fresh);
         let mut integral_memory = old.integral;
         if let Some((integral, shifted)) = self.integral.as_ref().zip(shifted) {
-            let next_state = self.step.as_ref().map(|step| match self.structure.delay {
-                0 => self.structure.states_of(prior.estimate),
-                _ => builder.call(step, &[ahead, decided.u, seen.live])[0],
-            });
+            let next_state = observer
+                .step
+                .as_ref()
+                .map(|step| match self.structure.delay {
+                    0 => self.structure.states_of(prior.estimate),
+                    _ => builder.call(step, &[ahead, decided.u, seen.live])[0],
+                });
+            let before = self.structure.states_of(old.estimate);
             let outcome = Outcome {
+                motion: combine(&mut builder, "motion", now, Binary::Sub, before),
                 flags: decided.flags,
+                excess: decided.excess,
                 is_complete: seen.belief.is_sound,
                 state: ahead,
                 next_state,
@@ -238,7 +250,7 @@ impl<'a> Blueprint<'a> {
             given,
             pending: inputs.queue,
             integral: integral_memory,
-            dropouts,
+            dropouts: seen.dropouts,
         };
         let memory = builder.join("kept", &new.in_order());
         let u = delay::due_inputs(
@@ -268,115 +280,6 @@ impl<'a> Blueprint<'a> {
         (finite, builder.clamp("given", finite, ranges))
     }
 
-    /// Also gives the new memory of the dropouts.
-    fn observe_through_dropouts(
-        &self,
-        builder: &mut Builder,
-        old: &Contents<Signal>,
-        y: Signal,
-        given: Signal,
-    ) -> (Observation, Signal) {
-        let Some((dropouts, integral)) = self.dropouts.as_ref().zip(self.integral.as_ref()) else {
-            return (self.observe(builder, old, y, given), old.dropouts);
-        };
-        let prior = self.prior_point(builder, old, given);
-        let readings = dropouts.fill(builder, old.dropouts, prior, y);
-        let mut seen = self.observe(builder, old, readings, given);
-        let is_complete = builder.finite("complete", &[y]);
-        seen.belief.is_sound = combine(
-            builder,
-            "is_sound",
-            seen.belief.is_sound,
-            Binary::Mul,
-            is_complete,
-        );
-        let is_warm = integral.is_warm(builder, old.integral);
-        let is_typical = combine(
-            builder,
-            "is_typical",
-            seen.belief.is_sound,
-            Binary::Mul,
-            is_warm,
-        );
-        let memory = dropouts.remember(builder, old.dropouts, prior, y, is_typical);
-        (seen, memory)
-    }
-
-    /// The model's variables, as they were predicted.
-    fn prior_point(
-        &self,
-        builder: &mut Builder,
-        old: &Contents<Signal>,
-        given: Signal,
-    ) -> [Signal; 3] {
-        let live = self.structure.live(builder, old.prior, given);
-        self.model_point(builder, self.structure.states_of(old.prior), live)
-    }
-
-    fn observe(
-        &self,
-        builder: &mut Builder,
-        old: &Contents<Signal>,
-        y: Signal,
-        given: Signal,
-    ) -> Observation {
-        let Some(filter) = &self.filter else {
-            let measured = finite_or(builder, "measured", y, old.prior);
-            let belief = Belief {
-                estimate: self.constrain(builder, measured),
-                covariance: old.covariance,
-                is_sound: builder.finite("complete", &[y]),
-            };
-            return Observation {
-                belief,
-                live: given,
-                residuals: builder.table("NO_RESIDUALS", "Zeros.", &vec![0.0; y.length]),
-            };
-        };
-        let structure = &self.structure;
-        let point = self.prior_point(builder, old, given);
-        let (mut belief, used) = filter.correct(builder, old, point, y);
-        belief.estimate = self.constrain(builder, belief.estimate);
-        let live = structure.live(builder, belief.estimate, given);
-        let point = self.model_point(builder, structure.states_of(belief.estimate), live);
-        Observation {
-            belief,
-            live,
-            residuals: filter.residuals(builder, point, y, used),
-        }
-    }
-
-    /// An estimate with each angle within half a turn of its equilibrium, and each param in its range.
-    fn constrain(&self, builder: &mut Builder, estimate: Signal) -> Signal {
-        let Controller { model, law, .. } = self.controller;
-        let params = &self.structure.estimated_params;
-        if model.angles.is_empty() && params.is_empty() {
-            return estimate;
-        }
-        formulas(
-            builder,
-            "constrained",
-            [estimate],
-            |graph, [mut entries]| {
-                for &angle in &model.angles {
-                    entries[angle] = graph.wrap(entries[angle], law.x0[angle], TAU);
-                }
-                for (entry, &live) in entries[law.states()..].iter_mut().zip(params) {
-                    let [low, high] = law.live_ranges()[live].map(|end| graph.constant(end));
-                    let raised = graph.binary(Binary::Max, *entry, low);
-                    *entry = graph.binary(Binary::Min, raised, high);
-                }
-                entries
-            },
-        )
-    }
-
-    /// The model's variables, for a formula that no input enters.
-    fn model_point(&self, builder: &mut Builder, state: Signal, live: Signal) -> [Signal; 3] {
-        let u0 = builder.table("U0", "The equilibrium input.", &self.controller.law.u0);
-        [state, u0, live]
-    }
-
     /// The law's input, made safe. The flags tell of `flagged_live`, which are the values that the caller asked for.
     fn decide(
         &self,
@@ -385,44 +288,18 @@ impl<'a> Blueprint<'a> {
         conditions: Signal,
         feedforward: Option<Signal>,
         flagged_live: Signal,
-    ) -> Guarded {
+    ) -> Decision {
         let point = builder.join("point", &[state, conditions]);
         let mut wanted = self.kind.wanted_input(builder, self.controller, point);
         if let Some(feedforward) = feedforward {
             wanted.u = combine(builder, "wanted", wanted.u, Binary::Add, feedforward);
         }
         let flagged = builder.join("flagged", &[state, flagged_live]);
-        self.controller
-            .guard(builder, flagged, wanted, self.precision)
-    }
-
-    /// What to expect of the next sample, when `acting` is the input until then.
-    fn predict(
-        &self,
-        builder: &mut Builder,
-        seen: &Observation,
-        acting: Signal,
-        fresh: &Contents<Signal>,
-    ) -> Belief {
-        let point = [
-            self.structure.states_of(seen.belief.estimate),
-            acting,
-            seen.live,
-        ];
-        match (&self.filter, &self.step) {
-            (Some(filter), _) => filter.predict(builder, point, seen.belief.covariance, fresh),
-            (None, Some(step)) => {
-                let next = builder.call(step, &point)[0];
-                let is_sound = builder.finite("finite", &[next]);
-                Belief {
-                    estimate: builder.choose("prior", is_sound, next, fresh.prior),
-                    is_sound,
-                    ..seen.belief
-                }
-            }
-            // Of a black box, the best guess is that it stays where it is.
-            (None, None) => seen.belief,
-        }
+        let Guarded { u, flags } = self
+            .controller
+            .guard(builder, flagged, wanted, self.precision);
+        let excess = combine(builder, "excess", wanted.u, Binary::Sub, u);
+        Decision { u, flags, excess }
     }
 }
 

@@ -31,7 +31,7 @@ use angles::Angles;
 pub use closed_loop::ClosedLoop;
 use error::ControllerError;
 pub use feedback::Feedback;
-pub use graph::{CLIPPED, Guarded, NOT_FINITE, OUTSIDE, Wanted};
+pub use graph::{CLIPPED, Guarded, NOT_FINITE, OUTSIDE, RECOVERING, Wanted};
 pub use keeps::Keeps;
 pub use law::{AT_REST, Law, allowed_steps};
 pub use readout::Readout;

@@ -206,7 +206,7 @@ impl Rig<'_> {
         if !parts.is_empty() {
             conditions.push(format!(
                 "both controllers start with fresh memory, and have the same {}",
-                parts.join(" and ")
+                wording::join(parts)
             ));
         }
         if !self.varied.is_empty() {
@@ -272,15 +272,10 @@ impl<'a> Campaign<'a> {
             .rig
             .has_own_equilibrium()
             .then(|| Stillness::new(self.rig, &loops));
-        let keeps = &self.rig.keeps;
-        let mut excesses = vec![Lanes::ZERO; keeps.ends()];
+
         for step in 0..self.steps {
             loops.control();
-            let broken = if excesses.is_empty() {
-                Lanes::ZERO
-            } else {
-                keeps.broken(&loops.point(), &mut excesses)
-            };
+            let broken = self.broken_keeps(&loops);
             let distances = match &mut stillness {
                 Some(stillness) => stillness.distances(&mut loops),
                 None => self.distances(&loops, equilibrium),
@@ -314,6 +309,15 @@ impl<'a> Campaign<'a> {
         orbits
     }
 
+    /// Positive for each loop that is outside a `keep` range.
+    fn broken_keeps(&self, loops: &Loops) -> Lanes {
+        let keeps = &self.rig.keeps;
+        if keeps.ends() == 0 {
+            return Lanes::ZERO;
+        }
+        keeps.broken(&loops.point(), &mut vec![Lanes::ZERO; keeps.ends()])
+    }
+
     /// Runs again the starts that came to rest. One that the noise throws about too far is lost.
     fn repeat_with_noise(&self, loops: Loops, orbits: &mut [Orbit]) {
         let law = &self.rig.controller.law;
@@ -326,7 +330,11 @@ impl<'a> Campaign<'a> {
             rests.map(|rest| rest.map_or(&[][..], |it| &it.x)),
         );
         let scatter = scatter_around(self.rig, loops, rests.block(0), settling, |loops| {
+            let broken = self.broken_keeps(loops);
             for (lane, orbit) in orbits.iter_mut().enumerate() {
+                if orbit.outcome == Outcome::AtRest && broken.0[lane] > 0.0 {
+                    orbit.outcome = Outcome::LeftRange;
+                }
                 if orbit.outcome == Outcome::AtRest {
                     orbit.observe_inputs(law, loops.u.iter().map(|lanes| lanes.0[lane]));
                 } else {
@@ -337,7 +345,8 @@ impl<'a> Campaign<'a> {
         for (lane, orbit) in orbits.iter_mut().enumerate() {
             orbit.scatter = lane_of(&scatter, lane);
             let mut states = orbit.scatter.iter().zip(&self.half_widths);
-            if !states.all(|(scatter, half_width)| *scatter <= MOST_SCATTER * half_width) {
+            let is_calm = states.all(|(scatter, half_width)| *scatter <= MOST_SCATTER * half_width);
+            if orbit.outcome == Outcome::AtRest && !is_calm {
                 orbit.outcome = Outcome::Lost;
             }
         }

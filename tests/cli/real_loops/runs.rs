@@ -128,3 +128,75 @@ fn the_report_and_the_repl_show_the_loop() {
         .prints("x.measured")
         .prints("scatter of w");
 }
+
+/// Its input is a flow, which `gain` scales.
+const TANK: &str = "
+    param gain = 1
+    state h = 1 in [0.4, 2]
+    input q ~ 0.5 in [0, 1]
+    next(h) = h + 0.2*(gain*q - 0.5*sqrt(h))
+    track h in [0.7, 1.5]
+    integral
+";
+
+#[test]
+fn a_set_point_that_was_out_of_reach_leaves_no_wind_up() {
+    let desk = solved(&format!("{TANK}design poles [0.8]"));
+    desk.write("s.csv", "step,h,gain\n0,1.5,0.45\n600,1.2,1\n");
+    let rows = desk
+        .run("simulate k.json --schedule s.csv --steps 800")
+        .exits(0)
+        .rows();
+    assert!(rows[100..600].iter().all(|row| row[2] == 1.0));
+    let from = format!("--from h={} --ref h=1.2 --steps 200", rows[600][1]);
+    let fresh = desk.run(&format!("simulate k.json {from}")).exits(0).rows();
+    let settling = |run: &[Vec<f64>]| {
+        let band = 0.02 * (run[0][1] - 1.2).abs();
+        run.iter()
+            .rposition(|row| (row[1] - 1.2).abs() > band)
+            .unwrap() as f64
+    };
+    let (after, fresh) = (settling(&rows[600..]), settling(&fresh));
+    assert!(after <= 1.5 * fresh, "{after} against {fresh}");
+}
+
+#[test]
+fn the_integral_frees_an_input_that_the_law_holds_on_its_limit() {
+    // A design that is slower than the plant answers a high level with more flow.
+    let model = TANK.replace("in [0, 1]", "in [0, 0.62]");
+    let desk = solved(&format!("{model}design poles [0.98]"));
+    let run = "simulate k.json --from h=2 --ref h=1.4 --set gain=1.1 --steps 8000";
+    let rows = desk.run(run).exits(0).rows();
+    assert_eq!(rows[0][2], 0.62);
+    assert_near(&[rows[8000][1]], &[1.4], 1e-9);
+}
+
+#[test]
+fn the_integral_acts_where_a_wrong_model_holds_the_plant_under_the_recovery_law() {
+    // The series holds only very near 0, and the load alone would keep x at 0.1.
+    let desk = Desk::with(
+        "param load = 0
+         state x within 0.5
+         input u = 0 in [-1, 1]
+         next(x) = 1.1*x + 0.005*tanh(20*x)^2 + u + load
+         track x
+         integral
+         design poles [0.8]",
+    );
+    desk.solve("--threads 1 --recover --method series --order 3 --tol 1e-2")
+        .exits(0);
+    let compensator = Controller::load(desk.path("k.json"))
+        .unwrap()
+        .compensator()
+        .unwrap();
+    let mut memory = compensator.reset();
+    let mut x: f64 = 0.2;
+    let mut recovering = 0;
+    for _ in 0..1000 {
+        let update = compensator.update(&mut memory, &[x], &[]).unwrap();
+        recovering += usize::from(update.flags & 8 != 0);
+        x = 1.1 * x + 0.005 * (20.0 * x).tanh().powi(2) + update.u[0] + 0.016;
+    }
+    assert!(recovering > 10, "{recovering}");
+    assert_near(&[x], &[0.0], 1e-9);
+}
