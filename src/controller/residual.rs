@@ -39,6 +39,8 @@ pub struct Measurement {
     pub states: Region,
     /// The range of each input.
     pub inputs: Region,
+    /// The steps of the plant that it took, over all the orbits.
+    pub steps: usize,
 }
 
 /// How thoroughly [`ClosedLoop::validate`] looks.
@@ -65,6 +67,7 @@ impl Measurement {
             *high = high.max(*other_high);
         }
         self.peaks.extend(other.peaks);
+        self.steps += other.steps;
     }
 
     fn sorted(mut self) -> Self {
@@ -92,6 +95,7 @@ impl ClosedLoop<'_> {
             peaks: Vec::new(),
             states: single_point(&self.law.x0),
             inputs: single_point(&self.law.u0),
+            steps: 0,
         };
         for block in blocks {
             all.absorb(block);
@@ -205,7 +209,9 @@ fn measure_block(
     let mut peak_steps = [0; LANES];
     let mut peak_points = orbits.arguments().to_vec();
     let mut before = orbits.arguments().to_vec();
+    let mut steps = 0;
     for step in 0..horizon {
+        steps += LANES;
         before.copy_from_slice(orbits.arguments());
         let residuals = orbits.advance().0;
         let distances = orbits.distance().0;
@@ -242,5 +248,6 @@ fn measure_block(
         peaks: (0..filled).map(peak).collect(),
         states: states.iter().map(Extremes::over_all_lanes).collect(),
         inputs: inputs.iter().map(Extremes::over_all_lanes).collect(),
+        steps,
     }
 }

@@ -23,6 +23,7 @@ mod tests;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+pub use equations::quote;
 pub use operating_point::OperatingPoint;
 use sampled::Compiled;
 pub use sampled::Sampled;

@@ -39,6 +39,8 @@ pub struct OperatingPoint {
     /// A typical size of each state and input: its half-width, where it has one.
     pub scales: Vec<f64>,
     pub warnings: Vec<String>,
+    /// The one of `warnings` that says that the plant is not smooth at the equilibrium.
+    pub kink: Option<String>,
     /// The warning that the equilibrium is not isolated, if the guesses were one and so no choice was made.
     pub remark: Option<String>,
     /// `None` without `track` lines.
@@ -123,6 +125,7 @@ fn from_equations(model: &Model, sampled: &Sampled) -> Result<OperatingPoint> {
         let false_angles = periodicity::warnings(model, &right_sides.tape, point, &found.scales);
         found.warnings.extend(false_angles);
     }
+    found.kink = examined.kink;
     found
         .warnings
         .extend(coarse_step_warning(model, point, &examined.jacobian));
@@ -247,6 +250,7 @@ impl OperatingPoint {
             scales: scales_at(model, point),
             warnings: Vec::new(),
             remark: None,
+            kink: None,
             tracking: None,
         };
         if !equilibrium.loose.is_empty() {

@@ -31,6 +31,8 @@ pub struct Examined {
     /// The part of the equations that has no power series there.
     pub culprit: Option<Span>,
     pub warnings: Vec<String>,
+    /// The warning that the plant is not smooth there.
+    pub kink: Option<String>,
 }
 
 /// From best to worst.
@@ -60,6 +62,7 @@ pub fn examine(model: &Model, point: &[f64], chain_rule: FirstOrder) -> Result<E
         jacobian: chain_rule.jacobian,
         culprit,
         warnings: Vec::new(),
+        kink: None,
     };
     let mut smoothness = Smoothness::Kinked;
     let is_affordable = rays.tape.nodes.len() * point.len() <= WORK;
@@ -75,8 +78,8 @@ pub fn examine(model: &Model, point: &[f64], chain_rule: FirstOrder) -> Result<E
             "has a kink or a jump at the equilibrium, so no smooth T is exact, and a tight tolerance is out of reach"
         }
     };
-    let warning = culprit.map(|span| format!("`{}` {finding}", quote(model, span)));
-    examined.warnings.extend(warning);
+    examined.kink = culprit.map(|span| format!("`{}` {finding}", quote(model, span)));
+    examined.warnings.extend(examined.kink.clone());
     Ok(examined)
 }
 

@@ -14,6 +14,17 @@ pub struct Candidate {
     pub unknowns: usize,
     /// Why the tolerance does not hold on the whole box. `None` if it does.
     pub cause: Option<Cause>,
+    /// `None` if nothing was trained, or if the tolerance holds on the whole box.
+    pub widest: Option<WidestFit>,
+}
+
+/// The best map on the largest box that training reached, whatever its residual there.
+#[derive(Clone)]
+pub struct WidestFit {
+    /// In its stored units.
+    pub transform: Transform,
+    pub scale: f64,
+    pub residual: f64,
 }
 
 pub enum Cause {
@@ -50,6 +61,7 @@ impl Candidate {
             validated: Some(region),
             unknowns,
             cause,
+            widest: None,
         }
     }
 
@@ -84,6 +96,7 @@ impl Candidate {
             transform,
             unknowns,
             cause: Some(cause),
+            widest: None,
         }
     }
 }

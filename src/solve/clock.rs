@@ -1,7 +1,7 @@
-//! The time limit and the request to stop.
+//! The time limit, the request to stop, and the effort spent.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
@@ -11,6 +11,7 @@ const WATCH_EVERY: Duration = Duration::from_millis(20);
 
 pub struct Clock {
     start: Instant,
+    counted_nanoseconds: AtomicU64,
     limit: f64,
     stop: Arc<AtomicBool>,
 }
@@ -19,6 +20,7 @@ impl Clock {
     pub fn start(limit: f64, stop: Arc<AtomicBool>) -> Self {
         Self {
             start: Instant::now(),
+            counted_nanoseconds: AtomicU64::new(0),
             limit,
             stop,
         }
@@ -28,6 +30,7 @@ impl Clock {
     pub fn shortened(&self, seconds: f64) -> Self {
         Self {
             start: self.start,
+            counted_nanoseconds: AtomicU64::new(0),
             limit: self.limit - seconds,
             stop: self.stop.clone(),
         }
@@ -35,6 +38,17 @@ impl Clock {
 
     pub fn seconds(&self) -> f64 {
         self.start.elapsed().as_secs_f64()
+    }
+
+    /// Adds work that takes about this long on one core of an ordinary machine.
+    pub fn count(&self, nanoseconds: f64) {
+        self.counted_nanoseconds
+            .fetch_add(nanoseconds as u64, Ordering::Relaxed);
+    }
+
+    /// The work so far, in seconds of one core.
+    pub fn counted_seconds(&self) -> f64 {
+        self.counted_nanoseconds.load(Ordering::Relaxed) as f64 * 1e-9
     }
 
     pub fn limit(&self) -> f64 {

@@ -42,6 +42,7 @@ pub fn along_orbits(
             uniform: (random.f64() * horizon) as usize,
         })
         .collect();
+    validator.count_steps(transform, starts.len() * horizon as usize);
     let system = validator.closed_loop(transform);
     let later_points: Vec<Vec<Vec<f64>>> = (times.par_chunks(LANES).enumerate())
         .map_init(

@@ -5,10 +5,12 @@
 mod candidate;
 mod clock;
 mod collocation;
+mod effort;
 mod error;
 mod fit;
 mod history;
 mod linear_design;
+mod obstacles;
 mod optimizers;
 mod options;
 mod paper;
@@ -101,7 +103,7 @@ fn solve_plant(
         // The simulator's last answers were not waited for, which looks like a plant that is undefined.
         candidate.cause = Some(Cause::of_stopping(clock));
     }
-    let widest = None;
+    let widest = candidate.widest.as_ref().map(|it| it.transform.clone());
     let is_beyond_doubt = candidate.holds_unclipped(&linear.law.limits);
     let mut solution = Solution::conclude(
         candidate,

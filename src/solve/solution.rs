@@ -71,6 +71,7 @@ impl Solution {
             mut validated,
             unknowns,
             cause,
+            widest,
         } = candidate;
         let tolerance = validator.tolerance;
         let whole_box = match &validated {
@@ -98,10 +99,13 @@ impl Solution {
             cause: cause.unwrap_or(Cause::TooSmall),
             linear,
             options,
-            tolerance,
-            order: transform.order,
+            validator,
+            transform: &transform,
+            validated: validated.as_ref(),
+            widest: widest.as_ref(),
             best_on_whole_box: history.best_on_whole_box(),
         });
+        let cause = shortfall.map(|it| it.explain());
         let states = linear.law.states();
         let domain = validated.as_ref().map(|it| validator.region(it.scale));
         let live_region = domain.as_ref().map(|domain| domain[states..].to_vec());
@@ -140,7 +144,7 @@ impl Solution {
             counted: None,
             unknowns,
             iterations: history.iterations,
-            cause: shortfall.map(|it| it.explain()),
+            cause,
             seconds: validator.clock.seconds(),
             warnings,
             controller,

@@ -8,6 +8,7 @@ use std::time::Instant;
 use fastrand::Rng;
 
 use super::clock::Clock;
+use super::effort;
 use crate::controller::{ClosedLoop, Effort, Law, Measurement, Region, Transform, scatter, shrink};
 use crate::error::{ErrorKind, Result};
 use crate::kernel::{LANES, Lanes, Vectors};
@@ -30,6 +31,8 @@ const FEWEST_TO_VALIDATE: usize = 8 * LANES;
 const FEWEST_TO_ESTIMATE: usize = 2 * LANES;
 /// Through a slow simulator, a validation takes at most this fraction of the time limit, and a third of what is left.
 const TIME_PER_VALIDATION: f64 = 0.1;
+/// On a slow or busy machine, each second that passes counts as at least this much effort.
+const EFFORT_PER_SECOND: f64 = 0.7;
 /// Smaller boxes are not looked at.
 const SMALLEST_SCALE: f64 = 1e-4;
 /// The search for the largest box ends when the ends of its bracket are within this factor.
@@ -45,6 +48,8 @@ pub struct Validator<'a> {
     pub clock: &'a Clock,
     /// `None` for a compiled plant.
     simulator_seconds_per_step: Option<f64>,
+    /// The operations in one step of a compiled plant.
+    plant_operations: usize,
 }
 
 /// A fitted map in its stored units, and the scale of a box on which it was measured to meet the tolerance.
@@ -71,6 +76,9 @@ impl<'a> Validator<'a> {
         Ok(Self {
             law,
             simulator_seconds_per_step: is_black_box.then(|| seconds_per_step(&*dynamics, law)),
+            plant_operations: plant
+                .equations()
+                .map_or(0, |it| it.graph.reachable(&it.next).len()),
             dynamics,
             tolerance,
             horizon: law.horizon(SETTLED)?.max(law.states() + 2),
@@ -97,6 +105,27 @@ impl<'a> Validator<'a> {
         }
     }
 
+    /// How long a simulator takes for this many steps. It is 0 for a compiled plant.
+    pub fn simulator_seconds(&self, steps: usize) -> f64 {
+        self.simulator_seconds_per_step.unwrap_or(0.0) * steps as f64
+    }
+
+    /// The work so far, in seconds. It is counted, so that the threads do not change when a solve gives up. A
+    /// simulator's own time is left out: how long to wait for it is for the time limit to say.
+    pub fn effort(&self) -> f64 {
+        let counted = self.clock.counted_seconds();
+        match self.simulator_seconds_per_step {
+            Some(_) => counted,
+            None => counted.max(EFFORT_PER_SECOND * self.clock.seconds()),
+        }
+    }
+
+    /// Counts the effort of this many steps of the closed loop.
+    pub fn count_steps(&self, transform: &Transform, steps: usize) {
+        self.clock
+            .count(steps as f64 * effort::of_step(self.plant_operations, transform));
+    }
+
     /// The starts that a validation can afford: fewer where orbits are very long or each step is dear.
     pub fn affordable_starts(&self) -> usize {
         let Some(seconds_per_step) = self.simulator_seconds_per_step else {
@@ -120,7 +149,9 @@ impl<'a> Validator<'a> {
             .max(FEWEST_TO_ESTIMATE)
             .next_multiple_of(LANES);
         let points = scatter(&self.region(scale), starts, random);
-        self.closed_loop(transform).measure(&points, self.horizon)
+        let measurement = self.closed_loop(transform).measure(&points, self.horizon);
+        self.count_steps(transform, measurement.steps);
+        measurement
     }
 
     /// The measurement that a result is reported with. It is cut short once it is above `give_up_above`.
@@ -140,8 +171,11 @@ impl<'a> Validator<'a> {
             horizon: self.horizon,
             give_up_above,
         };
-        self.closed_loop(transform)
-            .validate(&self.region(scale), effort, random)
+        let measurement = self
+            .closed_loop(transform)
+            .validate(&self.region(scale), effort, random);
+        self.count_steps(transform, measurement.steps);
+        measurement
     }
 
     /// The largest box on which `transform` meets the tolerance, if its scale is above `known_scale`.

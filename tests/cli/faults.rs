@@ -226,5 +226,5 @@ fn a_step_that_is_unstable_at_rest_never_passes_in_silence() {
         .replace("0.5*tanh(1000*v)", "5e-4*tanh(1e6*v)");
     Desk::with(narrow)
         .run("check m.plant")
-        .says("at the equilibrium, the error of J is 1.4e1");
+        .says("at the equilibrium, the error of J is 14");
 }

@@ -157,7 +157,7 @@ fn a_damaged_controller_gets_a_clear_error() {
             .1
     };
     eval(&text[..text.len() / 2]).exits(1).says("cut short");
-    eval(r#"{"format": 2}"#).exits(1).says("later version");
+    eval(r#"{"format": 3}"#).exits(1).says("later version");
     let (whole, mut paths): (Value, _) = (serde_json::from_str(text).unwrap(), Vec::new());
     places(&whole, String::new(), &mut paths);
     for path in paths.iter().filter(|path| {

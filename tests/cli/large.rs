@@ -47,7 +47,7 @@ fn a_large_plant_gets_a_sparse_polynomial_that_survives_its_file() {
     let states = 40;
     let model = Model::parse("ring", &ring(states)).unwrap();
     let solution = plantc::solve(&model, &SolveOptions::default()).unwrap();
-    assert!(solution.converged);
+    assert!(solution.converged, "{:?}", solution.cause);
     assert!(solution.unknowns < 20 * states, "{}", solution.unknowns);
 
     let desk = Desk::with("");

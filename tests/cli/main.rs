@@ -17,6 +17,7 @@ mod real_loops;
 mod released_api;
 mod repl;
 mod report;
+mod shortfall;
 mod simulator;
 mod snapshots;
 mod tracking;

@@ -192,7 +192,7 @@ fn near_a_resonance_a_part_of_the_box_is_delivered_with_advice() {
 #[test]
 fn a_resonance_is_warned_of_only_if_a_term_drives_it() {
     let warns = |states: &str| {
-        let desk = Desk::with(format!("{states}\nsample 1\n"));
+        let desk = Desk::with(format!("{states}\nsample 0.1\n"));
         let checked = desk.run("check m.plant").exits(0).err.contains("resonance");
         assert_eq!(
             desk.solve("--method series --order 1 --tol 9")

@@ -11,10 +11,26 @@ use crate::controller::{Layer, Transform};
 use crate::limits;
 use crate::solve::error::SolveError;
 
-/// The standard deviations of a new unit's weights, times the root of their number: in the first layer, and later.
-const FIRST_LAYER_SPREAD: f64 = 0.8;
-const LATER_LAYER_SPREAD: f64 = 0.7;
-const BIAS_SPREAD: f64 = 0.5;
+/// The standard deviations of a new unit's numbers. Those of weights are divided by the root of the fan-in.
+struct Spread {
+    first_layer: f64,
+    later_layers: f64,
+    bias: f64,
+}
+
+/// In a few variables, units that bend inside the box can follow a nearby singularity.
+const WIDE_SPREAD: Spread = Spread {
+    first_layer: 0.8,
+    later_layers: 0.7,
+    bias: 0.5,
+};
+/// In more, there are too few units for that. Nearly linear ones act as the terms of a polynomial, and go much further.
+const NARROW_SPREAD: Spread = Spread {
+    first_layer: 0.3,
+    later_layers: 0.7,
+    bias: 0.1,
+};
+const FEW_ARGUMENTS: usize = 3;
 
 /// The unknowns are, in order: each hidden unit's weights and bias; each output's weights; each output's trained terms.
 #[derive(Clone)]
@@ -77,6 +93,11 @@ impl Ansatz {
         let trained_terms = &weights[self.network().size()..];
         let mut grown = Vec::new();
         let mut fan_in = self.template.arguments();
+        let spread = if fan_in <= FEW_ARGUMENTS {
+            WIDE_SPREAD
+        } else {
+            NARROW_SPREAD
+        };
         self.template.hidden.clear();
         for (depth, &width) in widths.iter().enumerate() {
             let old_layer = old.hidden.get(depth);
@@ -87,15 +108,15 @@ impl Ansatz {
                     grown.push(bias);
                 }
             }
-            let spread = if depth == 0 {
-                FIRST_LAYER_SPREAD
+            let of_weights = if depth == 0 {
+                spread.first_layer
             } else {
-                LATER_LAYER_SPREAD
+                spread.later_layers
             };
-            let spread = spread / (fan_in as f64).sqrt();
+            let of_weights = of_weights / (fan_in as f64).sqrt();
             for _ in old_units..width {
-                grown.extend((0..fan_in).map(|_| standard_normal(random) * spread));
-                grown.push(standard_normal(random) * BIAS_SPREAD);
+                grown.extend((0..fan_in).map(|_| standard_normal(random) * of_weights));
+                grown.push(standard_normal(random) * spread.bias);
             }
             self.template.hidden.push(Layer {
                 weights: vec![vec![0.0; fan_in]; width],

@@ -3,16 +3,19 @@
 use fastrand::Rng;
 
 use super::initial_guess::Fit;
+use super::pace::{Pace, TIME_FOR_WHOLE_BOX};
 use super::trainer::Trainer;
 use crate::controller::{Measurement, Transform};
 use crate::error::Result;
 use crate::kernel::Points;
 use crate::solve::Optimizer;
-use crate::solve::collocation;
+use crate::solve::candidate::WidestFit;
+
 use crate::solve::fit::{Frame, Problem, Target};
 use crate::solve::history::History;
 use crate::solve::optimizers::{Descent, Until};
-use crate::solve::validation::ValidatedRegion;
+use crate::solve::validation::{ValidatedRegion, Validator};
+use crate::solve::{collocation, effort};
 
 /// The box grows once the residual is below this, to where it is still below the next.
 const READY_TO_GROW: f64 = 0.1;
@@ -20,6 +23,9 @@ const TRAINABLE: f64 = 1.0;
 /// A round makes progress if it grows the box by this factor, or cuts the residual to this fraction.
 const USEFUL_GROWTH: f64 = 1.002;
 const USEFUL_DECREASE: f64 = 0.6;
+/// Within this factor of the goal, a decrease to this fraction is progress too.
+const LAST_STRETCH: f64 = 2.0;
+const USEFUL_DECREASE_AT_LAST: f64 = 0.9;
 
 /// A map in training, and the box that it is being trained on.
 #[derive(Clone)]
@@ -34,11 +40,38 @@ pub struct TrainingState {
 }
 
 /// What one attempt is to reach.
-#[derive(Clone, Copy)]
-pub struct Aim {
-    pub scale: f64,
-    /// The fraction of the time limit at which it gives up.
-    pub deadline: f64,
+pub enum Aim<'a> {
+    /// It gives up once the pace shows that more time would not do.
+    WholeBox(&'a mut Pace),
+    /// It gives up at this effort.
+    Part { scale: f64, most_effort: f64 },
+}
+
+impl Aim<'_> {
+    fn scale(&self) -> f64 {
+        match *self {
+            Self::WholeBox(_) => 1.0,
+            Self::Part { scale, .. } => scale,
+        }
+    }
+
+    /// Takes note of a round, and tells why to give up after it, if there is a reason.
+    fn after_round(&mut self, validator: &Validator, scale: f64, residual: f64) -> Option<Attempt> {
+        let clock = validator.clock;
+        if clock.is_over() {
+            return Some(Attempt::OutOfTime);
+        }
+        match self {
+            Self::WholeBox(_) if clock.is_past(TIME_FOR_WHOLE_BOX) => Some(Attempt::OutOfTime),
+            Self::WholeBox(pace) => {
+                pace.record(validator.effort(), scale, residual);
+                pace.is_hopeless(clock.limit()).then_some(Attempt::Hopeless)
+            }
+            Self::Part { most_effort, .. } => {
+                (validator.effort() > *most_effort).then_some(Attempt::Hopeless)
+            }
+        }
+    }
 }
 
 pub enum Attempt {
@@ -47,6 +80,8 @@ pub enum Attempt {
     Stalled {
         residual: f64,
     },
+    /// There is progress, but far too little for the effort.
+    Hopeless,
     OutOfTime,
 }
 
@@ -112,31 +147,33 @@ impl TrainingState {
     pub fn attempt(
         &mut self,
         trainer: &Trainer,
-        aim: Aim,
+        mut aim: Aim,
+        widest: &mut Option<WidestFit>,
         history: &mut History,
         random: &mut Rng,
     ) -> Result<Attempt> {
         let Trainer {
             validator, clock, ..
         } = *trainer;
+        let target = aim.scale();
         let starts = self.starts();
         let mut descent = Descent::new(trainer.options.optimizer.unwrap_or(Optimizer::Lm));
         descent.check_size(4 * starts * trainer.law().states(), self.unknowns())?;
-        if self.scale > aim.scale {
-            self.scale = aim.scale;
+        if self.scale > target {
+            self.scale = target;
             self.hard_points.clear();
         }
         let goal = validator.goal();
         let ready_to_grow = READY_TO_GROW.max(goal);
-        let mut progress = Progress::new(self.scale);
+        let mut progress = Progress::new(self.scale, goal);
         let mut residual = 0.0;
         let mut orbit_points = Vec::new();
         loop {
-            if self.scale < aim.scale && residual < ready_to_grow {
-                self.grow(trainer, aim.scale, random);
+            if self.scale < target && residual < ready_to_grow {
+                self.grow(trainer, target, random);
                 orbit_points.clear();
             }
-            let is_on_target = self.scale == aim.scale;
+            let is_on_target = self.scale == target;
             let mut until = Until {
                 steps: self.steps_per_round(),
                 goal: if is_on_target {
@@ -173,12 +210,13 @@ impl TrainingState {
             if is_on_target && residual <= goal {
                 return Ok(Attempt::Reached(Box::new(ValidatedRegion {
                     transform: self.transform(),
-                    scale: aim.scale,
+                    scale: target,
                     measurement,
                 })));
             }
-            if clock.is_past(aim.deadline) || clock.is_interrupted() {
-                return Ok(Attempt::OutOfTime);
+            self.keep_if_widest(residual, widest);
+            if let Some(end) = aim.after_round(validator, self.scale, residual) {
+                return Ok(end);
             }
             let optimizer_gave_up = taken < until.steps && residual > 10.0 * until.goal;
             progress.record(self.scale, residual, optimizer_gave_up);
@@ -188,6 +226,19 @@ impl TrainingState {
                 });
             }
             self.keep_hard_points(&measurement, random);
+        }
+    }
+
+    fn keep_if_widest(&self, residual: f64, widest: &mut Option<WidestFit>) {
+        let is_better = |best: &WidestFit| {
+            self.scale > best.scale || (self.scale == best.scale && residual < best.residual)
+        };
+        if residual <= TRAINABLE && widest.as_ref().is_none_or(is_better) {
+            *widest = Some(WidestFit {
+                transform: self.transform(),
+                scale: self.scale,
+                residual,
+            });
         }
     }
 
@@ -203,9 +254,18 @@ impl TrainingState {
         let points = orbit_points.iter().chain(&self.hard_points);
         let points = Points::from_rows(transform.arguments(), points);
         let points = collocation::usable(trainer.validator, &transform, &points);
+        let point_count = points.len();
         let equation = trainer.equation(&self.frame);
         let mut problem = Problem::new(equation, &self.fit.ansatz, points, Target::Equation)?;
         let taken = descent.run(&mut problem, &mut self.fit.weights, until);
+        let rows = point_count * transform.outputs();
+        trainer
+            .clock
+            .count(taken as f64 * effort::of_normal_equations(rows, self.unknowns()));
+        trainer.validator.count_steps(
+            &transform,
+            taken * point_count * effort::EVALUATIONS_PER_STEP,
+        );
         trainer.health()?;
         Ok(taken)
     }
@@ -233,14 +293,16 @@ impl TrainingState {
 
 /// The last round that made progress, and the rounds since.
 struct Progress {
+    goal: f64,
     scale: f64,
     residual: f64,
     idle_rounds: usize,
 }
 
 impl Progress {
-    fn new(scale: f64) -> Self {
+    fn new(scale: f64, goal: f64) -> Self {
         Self {
+            goal,
             scale,
             residual: f64::INFINITY,
             idle_rounds: 0,
@@ -249,12 +311,15 @@ impl Progress {
 
     /// A round in which the optimizer itself gave up counts double.
     fn record(&mut self, scale: f64, residual: f64, optimizer_gave_up: bool) {
-        if scale > USEFUL_GROWTH * self.scale || residual < USEFUL_DECREASE * self.residual {
-            *self = Self {
-                scale,
-                residual,
-                idle_rounds: 0,
-            };
+        let useful_decrease = if residual < LAST_STRETCH * self.goal {
+            USEFUL_DECREASE_AT_LAST
+        } else {
+            USEFUL_DECREASE
+        };
+        if scale > USEFUL_GROWTH * self.scale || residual < useful_decrease * self.residual {
+            self.scale = scale;
+            self.residual = residual;
+            self.idle_rounds = 0;
         } else {
             self.idle_rounds += 1 + usize::from(optimizer_gave_up);
         }

@@ -117,9 +117,6 @@ impl<'a> InitialGuesses<'a> {
             let residual = validator
                 .estimate(&trial, 1.0, 64, &mut Rng::with_seed(seed))
                 .residual();
-            if std::env::var("TRACE").is_ok() {
-                eprintln!("{:.2} series {order}: {residual:.2e}", clock.seconds());
-            }
             residuals.push(residual);
             let orders_left = series.highest_order() - order;
             let is_enough = residual < ROOM_TO_PRUNE * validator.goal()

@@ -3,6 +3,7 @@
 mod continuation;
 mod domain;
 pub mod initial_guess;
+mod pace;
 mod strategy;
 mod trainer;
 

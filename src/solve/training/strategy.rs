@@ -5,17 +5,18 @@ use fastrand::Rng;
 use super::continuation::{Aim, Attempt, TrainingState};
 use super::domain;
 use super::initial_guess::InitialGuesses;
+use super::pace::{self, Pace, TIME_FOR_WHOLE_BOX};
 use super::trainer::Trainer;
 use crate::error::Result;
 use crate::limits;
 use crate::solve::Method;
-use crate::solve::candidate::{Candidate, Cause};
+use crate::solve::candidate::{Candidate, Cause, WidestFit};
 use crate::solve::history::History;
 use crate::solve::sparse;
 use crate::solve::validation::ValidatedRegion;
 
-/// This fraction of the time goes to the whole box. The rest makes the most of a part of it.
-const TIME_FOR_WHOLE_BOX: f64 = 0.7;
+/// A map that holds on less than this scale is of less use than one that is roughly right on the whole box.
+const USEFUL_SCALE: f64 = 0.1;
 /// The search for the largest box ends when the ends of its bracket are within this factor.
 const BRACKET: f64 = 1.05;
 /// A residual within this factor of the tolerance is a near miss.
@@ -35,6 +36,7 @@ struct Search<'a, 'h> {
     guesses: InitialGuesses<'a>,
     state: TrainingState,
     best: Option<Best>,
+    widest: Option<WidestFit>,
 }
 
 /// The largest box so far on which the tolerance holds.
@@ -70,6 +72,7 @@ pub fn train(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resu
         guesses,
         state,
         best,
+        widest: None,
     };
     let mut cause = match &boundary {
         Some(boundary) => Some(Cause::Undefined {
@@ -85,7 +88,11 @@ pub fn train(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resu
             cause = Some(Cause::Interrupted);
         }
     }
-    Ok(search.into_candidate(cause))
+    let widest = search.widest.clone().filter(|_| cause.is_some());
+    Ok(Candidate {
+        widest,
+        ..search.into_candidate(cause)
+    })
 }
 
 /// A polynomial alone is quicker to find and to run than one with a network, so it is tried first.
@@ -136,9 +143,13 @@ impl Search<'_, '_> {
     }
 
     fn attempt(&mut self, aim: Aim) -> Result<Attempt> {
-        let attempt = self
-            .state
-            .attempt(self.trainer, aim, self.history, self.random)?;
+        let attempt = self.state.attempt(
+            self.trainer,
+            aim,
+            &mut self.widest,
+            self.history,
+            self.random,
+        )?;
         match &attempt {
             Attempt::Reached(region) => {
                 self.best = Some(Best {
@@ -155,10 +166,7 @@ impl Search<'_, '_> {
     fn train_on_whole_box(&mut self) -> Result<Option<Cause>> {
         let options = self.trainer.options;
         let widths_are_fixed = options.hidden.is_some();
-        let aim = Aim {
-            scale: 1.0,
-            deadline: TIME_FOR_WHOLE_BOX,
-        };
+        let mut pace = Pace::new(self.trainer.validator.goal());
         let mut restarts = 0;
         let mut widenings = 0;
         let mut before_widening = Stall {
@@ -170,9 +178,10 @@ impl Search<'_, '_> {
                 && restarts < MOST_RESTARTS
                 && (self.state.unknowns() < SMALL_NETWORK || widths_are_fixed);
             self.state.patience = if may_restart && restarts < 2 { 5 } else { 8 };
-            let stall = match self.attempt(aim)? {
+            let stall = match self.attempt(Aim::WholeBox(&mut pace))? {
                 Attempt::Reached(_) => return Ok(None),
                 Attempt::OutOfTime => return Ok(Some(Cause::Time)),
+                Attempt::Hopeless => break,
                 Attempt::Stalled { residual } => Stall {
                     scale: self.state.scale,
                     residual,
@@ -189,12 +198,16 @@ impl Search<'_, '_> {
             } else if widenings < MOST_WIDENINGS && has_gained && self.widen() {
                 widenings += 1;
                 before_widening = stall;
-            } else if stall.scale < 1.0 {
-                return Ok(Some(Cause::Singularity { scale: stall.scale }));
             } else {
-                return Ok(Some(Cause::TooSmall));
+                break;
             }
         }
+        let scale = self.widest.as_ref().map_or(self.state.scale, |it| it.scale);
+        Ok(Some(if scale < 1.0 {
+            Cause::Singularity { scale }
+        } else {
+            Cause::TooSmall
+        }))
     }
 
     fn is_near_goal(&self, stall: &Stall) -> bool {
@@ -239,7 +252,11 @@ impl Search<'_, '_> {
         let mut starting_points = vec![self.state.clone()];
         // A box just short of the ceiling is tried first, since a singularity mostly allows one.
         let mut first_try = (!clock.is_past(TIME_FOR_WHOLE_BOX)).then_some(0.93 * ceiling);
-        while !clock.is_over() && ceiling > BRACKET * self.validated_scale().max(SMALLEST_SCALE) {
+        let most_effort = pace::effort_for_part(validator.effort());
+        while !clock.is_over()
+            && validator.effort() < most_effort
+            && ceiling > BRACKET * self.validated_scale().max(SMALLEST_SCALE)
+        {
             let middle = (ceiling * self.validated_scale().max(ceiling / 4.0)).sqrt();
             let scale = first_try.take().map_or(middle, |it| it.max(middle));
             // The series may diverge on a large box, and yet be the best start for a smaller one.
@@ -248,9 +265,10 @@ impl Search<'_, '_> {
             self.state = starting_points.swap_remove(fittest);
             starting_points.retain(|state| state.scale > 0.0);
 
-            let attempt = self.attempt(Aim {
+            // Each try leaves half of the effort to those after it.
+            let attempt = self.attempt(Aim::Part {
                 scale,
-                deadline: 1.0,
+                most_effort: (validator.effort() + most_effort) / 2.0,
             })?;
             if !matches!(attempt, Attempt::Reached(_)) {
                 ceiling = self.state.scale.min(scale);
@@ -262,9 +280,9 @@ impl Search<'_, '_> {
             }
         }
         if self.history.rounds.is_empty() {
-            self.attempt(Aim {
+            self.attempt(Aim::Part {
                 scale: ceiling.max(SMALLEST_SCALE),
-                deadline: 1.0,
+                most_effort,
             })?;
         }
         Ok(())
@@ -288,7 +306,12 @@ impl Search<'_, '_> {
             .unwrap_or_default()
     }
 
-    fn into_candidate(self, cause: Option<Cause>) -> Candidate {
+    fn into_candidate(mut self, cause: Option<Cause>) -> Candidate {
+        if self.validated_scale() < USEFUL_SCALE
+            && let Some(candidate) = self.rough_fit()
+        {
+            return Candidate { cause, ..candidate };
+        }
         if let Some(Best { region, unknowns }) = self.best {
             let Trainer {
                 linear,
@@ -328,6 +351,33 @@ impl Search<'_, '_> {
             validated: None,
             unknowns: self.state.unknowns(),
             cause,
+            widest: None,
         }
+    }
+
+    /// The widest fit, if on its own box it is much better than the map that holds on a small one. So it is where the
+    /// plant has a jump at rest: there the tolerance holds only on a speck, where the linear controller meets it too.
+    fn rough_fit(&mut self) -> Option<Candidate> {
+        let validator = self.trainer.validator;
+        let widest = self.widest.as_ref().filter(|it| it.scale > USEFUL_SCALE)?;
+        let rival = match &self.best {
+            Some(best) => best.region.transform.clone(),
+            None => validator.law.linear_transform(),
+        };
+        let mut residual = |transform| {
+            validator
+                .estimate(transform, widest.scale, 256, self.random)
+                .residual()
+        };
+        if residual(&widest.transform) > 0.5 * residual(&rival) {
+            return None;
+        }
+        Some(Candidate {
+            transform: widest.transform.clone(),
+            validated: validator.largest_region(&widest.transform, 0.0, self.random),
+            unknowns: self.state.unknowns(),
+            cause: None,
+            widest: None,
+        })
     }
 }
