@@ -55,7 +55,7 @@ def solve(
 ) -> Solution:
     """Finds a controller that makes the model's closed loop linear.
 
-    Missing the tolerance is only a warning, so look at `converged`. On Ctrl-C the `KeyboardInterrupt` has the best
+    Falling short is only a warning, so look at `succeeded`. On Ctrl-C the `KeyboardInterrupt` has the best
     result so far as its attribute `solution`, if there is one yet.
 
     Args:
@@ -95,14 +95,15 @@ def solve(
     answer = _call(_native.solve, model, progress, keywords | _black_box.keywords(simulator, model), Round)
     solution = Solution(json.loads(answer.json), answer.text)
     solution.controller = Controller(answer.objects["controller"])
+    solution.succeeded = answer.objects["succeeded"]
     if out is not None:
         solution.controller.save(out)
     if (raised := answer.objects["raised"]) is not None:
         raised.solution = solution
         raise raised
     warn(solution.warnings)
-    if solution.cause is not None:
-        warn([f"the tolerance does not hold on the whole box; the likely cause: {solution.cause}"])
+    if not solution.succeeded:
+        warn([solution._shortfall()])
     return solution
 
 

@@ -96,6 +96,12 @@ class Solution(Record):
     method: str
     converged: bool
     """Whether the tolerance holds on the whole box."""
+    succeeded: bool
+    """Whether the command would exit with 0: with recovery, that every start came to rest, and else `converged`."""
+    at_rest: float | None
+    """With recovery, the fraction of uniform starts in the whole box that come to rest."""
+    linear_at_rest: float | None
+    """The same for the linear controller with the same poles."""
     tolerance: float
     box: Array | None
     """A row [low, high] for each state: the box on which the tolerance holds, if there is one."""
@@ -107,16 +113,17 @@ class Solution(Record):
     """The linear controller's, on the model's box."""
     error: float | None
     """The largest distance from the model's `exact` T, if it has one."""
-    at_rest: float | None
-    """With recovery, the fraction of uniform starts in the whole box that come to rest."""
-    linear_at_rest: float | None
-    """The same for the linear controller."""
     unknowns: int
     iterations: int
     seconds: float
     cause: str | None
     """The likely reason, if it did not converge."""
     warnings: list[str]
+
+    def _shortfall(self) -> str:
+        if self.at_rest is not None:
+            return f"not every start comes to rest: the fraction that does is {self.at_rest:.4g}"
+        return f"the tolerance does not hold on the whole box; the likely cause: {self.cause}"
 
 
 class Simulation(Record):
@@ -163,7 +170,7 @@ class Trial(Record):
     share_clipped: float
     """The fraction of the starts from which an input reaches a limit."""
     share_outside_keep: float | None
-    """The fraction of the starts that leave a `keep` range, if the model has any."""
+    """The fraction of the starts that fail by leaving a `keep` range."""
     worst_start: Array
     """The failing start nearest to the equilibrium, or else the slowest to settle."""
     worst_live: Array | None

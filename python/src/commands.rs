@@ -87,6 +87,7 @@ pub fn solve(py: Python<'_>, model: &Model, keywords: Keywords<'_>) -> PyResult<
     let model = model.0.clone();
     let (solution, raised) = job.run_to_best(move || plantc::solve(&model, &options))?;
     Answer::new(py, &solution, &solution)?
+        .with(py, "succeeded", solution.succeeded())?
         .with(py, "controller", Controller(Arc::new(solution.controller)))?
         .with(py, "raised", raised)
 }

@@ -6,6 +6,7 @@ import inspect
 import io
 import json
 import re
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
@@ -67,6 +68,21 @@ def test_a_solve_that_falls_short_warns_on_the_callers_line_and_keeps_a_backup(t
     assert not solution.converged
     assert caught[0].filename == __file__
     assert (tmp_path / "out.json.bak").read_text() == "precious"
+
+
+def test_recovery_and_keep(cli: Cli, tmp_path: Path) -> None:
+    # From the ends of the box the exact law needs more than the limit, which is yet enough to come back.
+    text = "state x within 1\ninput u = 0 in [-0.4, 0.4]\nnext(x) = x + 0.3*sin(x) + u\ndesign poles [0.2]\n"
+    (tmp_path / "plant.plant").write_text(text + "keep x within 1.5")
+    printed = json.loads(cli("solve", "plant.plant", "--json", "--threads=1", "--out=k.json"))
+    del printed["controller"]
+    with warnings.catch_warnings(action="ignore", category=plantc.PlantWarning):
+        kept = plantc.solve(plantc.Model.load(tmp_path / "plant.plant"), threads=1)
+        assert plantc.solve(plantc.Model(text), recover=True, threads=1).at_rest == 1
+        assert plantc.solve(plantc.Model(text), threads=1).at_rest is None
+    assert kept.succeeded
+    assert_has_keys(kept, printed | {"seconds": kept.seconds})
+    assert_has_keys(plantc.verify(kept.controller), json.loads(cli("verify", "k.json", "--json")))
 
 
 def test_simulate(pendulum: plantc.Controller, cli: Cli, tmp_path: Path) -> None:
