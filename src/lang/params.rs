@@ -14,7 +14,7 @@ impl Model {
     }
 
     /// The same model with other values for some params, which all take effect at once.
-    pub(crate) fn with_params(&self, params: &[(String, f64)]) -> Result<Self> {
+    pub fn with_params(&self, params: &[(String, f64)]) -> Result<Self> {
         if params.is_empty() {
             return Ok(self.clone());
         }
