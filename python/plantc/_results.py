@@ -105,6 +105,8 @@ class Solution(Record):
     tolerance: float
     box: Array | None
     """A row [low, high] for each state: the box on which the tolerance holds, if there is one."""
+    live_box: Array | None
+    """The same for each live value, if the model has any."""
     residual: float | None
     """On `box`."""
     full_residual: float | None

@@ -53,6 +53,9 @@ impl Serialize for Solution {
             "cause": self.cause,
             "warnings": self.warnings,
         });
+        if !self.controller.nominal_live().is_empty() {
+            object["live_box"] = json!(record.live_region);
+        }
         if self.at_rest.is_some() {
             object["at_rest"] = json!(self.at_rest);
             object["linear_at_rest"] = json!(self.linear_at_rest);
@@ -126,7 +129,13 @@ impl Solution {
             add(label, cause.clone());
         }
         match &self.region {
-            Some(region) => add("box", wording::ranges(controller.model.states(), region)),
+            Some(region) => {
+                let names = [controller.model.states(), controller.model.live_values()].concat();
+                add(
+                    "box",
+                    wording::ranges(&names, &[region, controller.live_region()].concat()),
+                );
+            }
             None => add("box", "none: the tolerance holds nowhere".into()),
         }
         if let Some(residual) = self.residual {
@@ -136,7 +145,12 @@ impl Solution {
         }
         let linear = wording::magnitude(controller.record.linear_residual.unwrap_or(f64::NAN));
         if self.converged {
-            add("linear", format!("{linear} with the same poles"));
+            let scheduled = if controller.nominal_live().is_empty() {
+                ""
+            } else {
+                ", exact trim and a scheduled gain"
+            };
+            add("linear", format!("{linear} with the same poles{scheduled}"));
         } else {
             let ours = wording::magnitude(controller.record.full_residual.unwrap_or(f64::NAN));
             add(

@@ -167,7 +167,10 @@ impl Design {
             obstacles = foresight.obstacles();
             warnings.extend_from_slice(&obstacles);
             warnings.extend(foresight.limits_passed());
-            warnings.extend(foresight.resonance());
+            // Near an obstacle the zeros run wild, which is no news of its own.
+            if obstacles.is_empty() {
+                warnings.extend(foresight.resonance());
+            }
         }
         let mut design = Self {
             remarks: true_zero_remark(&context).into_iter().collect(),

@@ -62,6 +62,15 @@ impl Section {
         self.title.to_lowercase().replace(' ', "-")
     }
 
+    /// Sections with a single chart share a row.
+    fn is_narrow(&self) -> bool {
+        let charts = self.blocks.iter().map(|block| match block {
+            Block::Charts(pictures) | Block::Pairs(pictures) => pictures.len(),
+            _ => 0,
+        });
+        charts.sum::<usize>() == 1
+    }
+
     pub fn text(&mut self, text: impl Into<String>) {
         self.blocks.push(Block::Text(text.into()));
     }

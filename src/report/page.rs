@@ -224,6 +224,9 @@ fn pole_map(figures: &Figures, design: &Design) -> Result<Section> {
         rows.extend(poles.iter().map(|&it| vec![describe_mode(it, model)]));
         section.table(rows);
     }
+    if design.zeros.iter().any(|zero| figures.is_left_off(zero)) {
+        section.text("A zero at a negative z comes from sampling, and is not drawn.");
+    }
     Ok(section)
 }
 

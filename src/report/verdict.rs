@@ -64,7 +64,7 @@ fn step_sentence(verification: &Verification) -> String {
     };
     let ours = if ours < LOST_STEP {
         format!(
-            "Every step is within {} of the designed response",
+            "Every step is within {} of the designed response while no input is clipped",
             step_percent(Some(ours))
         )
     } else {

@@ -15,6 +15,7 @@ mod optimizers;
 mod options;
 mod paper;
 mod recovery;
+mod scheduled_linear;
 mod series;
 mod shortfall;
 mod solution;

@@ -70,6 +70,12 @@ impl Shortfall<'_> {
                     resonance.unwrap_or_default()
                 )
             }
+            Cause::TooSmall if self.is_far_off_with_set_points() && self.resonance().is_none() => {
+                format!(
+                    "training never came near on the whole box; shrink the box or the ranges, or try {}",
+                    self.other_poles()
+                )
+            }
             Cause::PaperRecipe => "a network too small, and not trained along orbits; the \
                                    default recipe goes further"
                 .into(),
@@ -180,6 +186,15 @@ impl Shortfall<'_> {
                 self.worst_place()
             ),
         }
+    }
+
+    /// Then a larger network is no cure.
+    fn is_far_off_with_set_points(&self) -> bool {
+        self.options.method == Method::Piml
+            && !self.linear.law.live().is_empty()
+            && self
+                .best_on_whole_box
+                .is_none_or(|residual| residual >= NEAR)
     }
 
     fn other_poles(&self) -> &'static str {

@@ -6,6 +6,7 @@ use super::SolveOptions;
 use super::candidate::{Candidate, Cause};
 use super::history::History;
 use super::linear_design::LinearDesign;
+use super::scheduled_linear;
 use super::shortfall::Shortfall;
 use super::validation::{ValidatedRegion, Validator, health_of};
 use crate::controller::{Controller, Measurement, Record, StartsAtRest, grid, scatter};
@@ -87,8 +88,12 @@ impl Solution {
                 measurement: whole_box,
             });
         }
-        let linear_transform = linear.law.linear_transform();
-        let linear_loop = validator.estimate(&linear_transform, 1.0, LINEAR_STARTS, random);
+        let linear_residual = if linear.law.live().is_empty() {
+            let linear_transform = linear.law.linear_transform();
+            finite_residual(&validator.estimate(&linear_transform, 1.0, LINEAR_STARTS, random))
+        } else {
+            scheduled_linear::residual(linear, validator)
+        };
         health_of(&*validator.dynamics)?;
 
         let mut warnings = linear.warnings();
@@ -118,7 +123,7 @@ impl Solution {
             live_region: live_region.filter(|ranges| !ranges.is_empty()),
             residual: validated.as_ref().map(|it| it.measurement.residual()),
             full_residual,
-            linear_residual: finite_residual(&linear_loop),
+            linear_residual,
             envelope: linear.law.x0.iter().map(|&value| [value; 2]).collect(),
             whole_box: None,
             history: history.rounds,

@@ -162,6 +162,14 @@ fn verify_measures_the_steps_of_both_controllers() {
 }
 
 #[test]
+fn solve_compares_with_the_scheduled_controller() {
+    // It leaves 0.1·e² a step, where e is at most 2 half-widths, and 1 - ρ is 0.5.
+    let found = Desk::with(MODEL).solve("--method series --order 2").json();
+    assert_near(&numbers(&found["linear_residual"]), &[0.8], 1e-6);
+    assert_eq!(numbers(&found["live_box"]), [0.5, 2.0, -0.5, 1.0]);
+}
+
+#[test]
 fn verify_draws_a_ranged_param_unless_it_is_set() {
     let desk = solved(MODEL);
     let live_box = |flags: &str| {

@@ -20,6 +20,7 @@ mod report;
 mod shortfall;
 mod simulator;
 mod snapshots;
+mod steps;
 mod tracking;
 mod vectors;
 

@@ -85,6 +85,20 @@ fn set_points_work_through_a_black_box() {
     desk.tool("cc s.c -o s -lm", b"").exits(0);
     desk.solve("--simulator ./s --method poly").exits(0);
     assert_steps_are_as_designed(&desk, 2e-5);
+    let run = desk
+        .run("simulate k.json --simulator ./s --linear --ref p=0.5")
+        .exits(0)
+        .rows();
+    crate::assert_near(&run[run.len() - 1][1..3], &[0.5, 0.0], 1e-3);
+    let found = desk
+        .run("verify k.json --simulator ./s --json")
+        .exits(0)
+        .json();
+    let step_error = |key: &str| found[key]["step_error"].as_f64().unwrap();
+    assert!(
+        step_error("controller") < 1e-3 && step_error("linear") > 1e-2,
+        "{found}"
+    );
 }
 
 #[test]

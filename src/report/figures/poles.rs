@@ -7,6 +7,11 @@ use crate::design::C64;
 use crate::report::chart::{Chart, Path, Style};
 
 impl Figures<'_> {
+    /// A zero that sampling makes is on the negative axis. In the s-plane it would dwarf everything else.
+    pub fn is_left_off(&self, zero: &C64) -> bool {
+        self.controller.model.sample.is_some() && zero.re <= 0.0
+    }
+
     /// Poles as × and zeros as ○, all given in the z-plane. They are drawn in the s-plane if the plant has a period,
     /// since fast sampling crowds them together near z = 1.
     pub fn pole_map(&self, open_loop: &[C64], closed_loop: &[C64], zeros: &[C64]) -> Chart {
@@ -15,8 +20,10 @@ impl Figures<'_> {
             let point = period.map_or(*z, |period| z.ln() / period);
             (point.re, point.im)
         };
+        let zeros = zeros.iter().filter(|zero| !self.is_left_off(zero));
+        let zeros: Vec<C64> = zeros.copied().collect();
         let [open, closed, zeros] =
-            [open_loop, closed_loop, zeros].map(|it| it.iter().map(place).collect::<Path>());
+            [open_loop, closed_loop, &zeros].map(|it| it.iter().map(place).collect::<Path>());
         let (plane, boundary) = match period {
             Some(_) => ("s", imaginary_axis(&[&open[..], &closed, &zeros].concat())),
             None => ("z", unit_circle()),

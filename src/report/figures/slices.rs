@@ -13,6 +13,8 @@ use crate::simulation::{Contender, Run, Sample, Scenario};
 const MAP_SIDE: usize = 33;
 /// Starts along each side of a phase portrait.
 const STARTS_PER_SIDE: usize = 5;
+/// An orbit has run away once it is this many half-widths outside the envelope.
+const RUNAWAY: f64 = 4.0;
 /// More would make the report of a large plant slow to write and to open.
 const MOST_SLICES: usize = 6;
 
@@ -140,6 +142,25 @@ impl Figures<'_> {
         }
     }
 
+    /// An orbit that runs away ends early, or the others would shrink to a dot beside it.
+    fn orbit(&self, point: &[f64], steps: usize) -> Vec<Sample> {
+        let law = &self.controller.law;
+        let envelope = &self.controller.record.envelope;
+        let is_near = |sample: &Sample| {
+            let mut states = sample.x.iter().zip(envelope).zip(&law.half_widths);
+            states.all(|((x, [low, high]), width)| {
+                (low - RUNAWAY * width..=high + RUNAWAY * width).contains(x)
+            })
+        };
+        let (start, live) = point.split_at(law.states());
+        let run = Run::of(
+            self.rig,
+            Contender::Controller,
+            Scenario::steady(start, live, steps),
+        );
+        run.take_while(is_near).collect()
+    }
+
     /// Orbits from the edge of a slice, in x and in z.
     pub fn portraits(&self, axes: [usize; 2]) -> Result<[Chart; 2]> {
         let steps = self.controller.law.horizon(SETTLED)?;
@@ -147,16 +168,11 @@ impl Figures<'_> {
         let [x_range, y_range] = axes.map(|axis| self.controller.region()[axis]);
         let is_on_edge = |x: &Vec<f64>| x_range.contains(&x[across]) || y_range.contains(&x[up]);
         let nodes = self.slice(&axes, STARTS_PER_SIDE);
-        let run = |point: Vec<f64>| {
-            let (start, live) = point.split_at(self.controller.law.states());
-            Run::of(
-                self.rig,
-                Contender::Controller,
-                Scenario::steady(start, live, steps),
-            )
-            .collect()
-        };
-        let runs: Vec<Vec<Sample>> = nodes.rows().filter(is_on_edge).map(run).collect();
+        let runs: Vec<Vec<Sample>> = nodes
+            .rows()
+            .filter(is_on_edge)
+            .map(|point| self.orbit(&point, steps))
+            .collect();
 
         let portrait = |title: &str, [x_label, y_label]: [String; 2], paths: Vec<Path>| {
             let starts = paths.iter().filter_map(|it| it.first().copied()).collect();
