@@ -85,10 +85,6 @@ enum CommonError {
     #[error("interrupted")]
     #[diagnostic(code(run::interrupted))]
     Interrupted,
-
-    #[error("{message}")]
-    #[diagnostic(code(untyped))]
-    Untyped { kind: ErrorKind, message: String },
 }
 
 impl Fault for CommonError {
@@ -97,7 +93,6 @@ impl Fault for CommonError {
             Self::Io { .. } => ErrorKind::Io,
             Self::ClosedPipe { .. } => ErrorKind::ClosedPipe,
             Self::Interrupted => ErrorKind::Interrupted,
-            Self::Untyped { kind, .. } => *kind,
         }
     }
 }
@@ -135,11 +130,6 @@ impl Error {
         fault.downcast_ref()
     }
 
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        let message = message.into();
-        CommonError::Untyped { kind, message }.into()
-    }
-
     /// `action` completes the words "cannot …".
     pub(crate) fn io(action: impl Display, cause: &io::Error) -> Self {
         let action = action.to_string();
@@ -167,13 +157,9 @@ impl Error {
         self
     }
 
-    pub(crate) fn advice(&self) -> Option<&str> {
-        self.first().help.as_deref()
-    }
-
     /// Adds a line to the help.
     pub(crate) fn advise_also(self, more: &str) -> Self {
-        let help = match self.advice() {
+        let help = match &self.first().help {
             Some(help) => format!("{help}\n{more}"),
             None => more.to_owned(),
         };
@@ -233,11 +219,3 @@ impl Diagnostic for Error {
         Some(Box::new(others.map(|it| it as &dyn Diagnostic)))
     }
 }
-
-/// `Error::new` with a formatted message: `fault!(Model, "unknown name `{name}`")`.
-macro_rules! fault {
-    ($kind:ident, $($message:tt)*) => {
-        $crate::error::Error::new($crate::error::ErrorKind::$kind, format!($($message)*))
-    };
-}
-pub(crate) use fault;

@@ -12,14 +12,12 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub use lower::{Array, Shape, builtin_names, is_builtin, unknown_name, values_at};
-pub use model::{
-    Bounds, DesignLine, Integral, Layout, LiveKind, LiveValue, Model, Setting, Variable,
-};
+pub use lower::{Array, Shape, builtin_names, is_builtin, likely_meaning, unknown_name, values_at};
+pub use model::{Bounds, DesignLine, Integral, Layout, LiveKind, Model, Setting, Variable};
 pub use read::constant;
 pub use syntax::habits::decimal_comma;
 pub use syntax::lines::{
     DESIGNS, JOINING_WORDS, KEYWORDS, code, continues_previous, first_word, is_name_part,
     is_unfinished, starts_statement,
 };
-pub use syntax::{Statement, normalize_name, parse};
+pub use syntax::{Name, Statement, normalize_name, parse};

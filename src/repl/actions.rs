@@ -1,12 +1,11 @@
 //! The commands that only the REPL has: algebra, files, and changes to the draft.
 
 use std::path::Path;
-use std::rc::Rc;
 
 use super::command_error::CommandError;
 use super::shared::is_shared;
 use super::words::path_from;
-use super::{Algebraist, Draft, Repl, State, UNNAMED, help};
+use super::{Calculator, Draft, Repl, Solved, State, UNNAMED, help};
 use crate::commands::{self, Console};
 use crate::error::Result;
 use crate::lang::{self, Model};
@@ -31,11 +30,11 @@ impl Repl {
                 Ok(())
             }
             ("show", "") => self.show(console),
-            ("show", expression) => console.print(self.algebraist(console).simplified(expression)?),
-            ("diff", text) => console.print(self.algebraist(console).derivative(text)?),
-            ("jacobian", "") => console.print(self.algebraist(console).jacobian()?),
+            ("show", expression) => console.print(self.calculator(console).simplified(expression)?),
+            ("diff", text) => console.print(self.calculator(console).derivative(text)?),
+            ("jacobian", "") => console.print(self.calculator(console).jacobian()?),
             ("taylor", text) if !text.is_empty() => {
-                console.print(self.algebraist(console).taylor(text)?)
+                console.print(self.calculator(console).taylor(text)?)
             }
             ("series", order) => self.series(console, order),
             ("example", "") => commands::example(console, None).map(drop),
@@ -92,7 +91,7 @@ impl Repl {
                 _ => return Err(help::usage("series")),
             },
         };
-        console.print(Algebraist::new(&self.model()?, &console.stop).series(order)?)
+        console.print(Calculator::new(&self.model()?, &console.stop).series(order)?)
     }
 
     /// Makes `state` the current one, as one change that can be undone.
@@ -118,12 +117,12 @@ impl Repl {
         let solved = match &subject {
             Subject::Controller(controller) => {
                 title += ", with its controller";
-                Some(Rc::new((controller.as_ref().clone(), draft.fingerprint())))
+                Some(Solved::new(controller.as_ref().clone(), &draft))
             }
             // Reloading a model keeps its controller, which is stale if the model has changed.
             Subject::Model(_) => {
                 let solved = self.state.solved.clone();
-                solved.filter(|solved| solved.0.model.name() == model.name())
+                solved.filter(|solved| solved.controller.model.name() == model.name())
             }
         };
         self.adopt(console, State { draft, solved })?;
@@ -145,7 +144,7 @@ impl Repl {
 
     /// A model that is not whole is saved too, so that no typing is lost.
     fn save_model(&self, console: &mut Console, path: &Path) -> Result<()> {
-        if self.state.draft.fingerprint().is_empty() {
+        if self.state.draft.is_empty() {
             return Err(CommandError::NothingToSave.into());
         }
         match self.model() {

@@ -47,6 +47,43 @@ pub enum CommandError {
     #[diagnostic(code(repl::nothing_to_save), help("`:load FILE` reads a file"))]
     NothingToSave,
 
+    #[error("there is no controller yet")]
+    #[diagnostic(code(repl::no_controller), help("`:solve` makes one"))]
+    NoController,
+
+    #[error("the controller is stale: the model has changed since it was made")]
+    #[diagnostic(code(repl::stale_controller), help("`:solve` again, or `:undo`"))]
+    StaleController,
+
+    #[error("the model has no statement for `{what}`")]
+    #[diagnostic(
+        code(repl::no_such_statement),
+        help("give a name, or how the statement starts: `der(x)`, `sample`, `design`, `track x`")
+    )]
+    NoSuchStatement { what: String },
+
+    #[error("several statements start with `{what}`")]
+    #[diagnostic(code(repl::several_statements), help("give more of the one to remove"))]
+    SeveralStatements { what: String },
+
+    #[error("there are no equations yet")]
+    #[diagnostic(code(repl::no_equations))]
+    NoEquations,
+
+    #[error("`:diff` needs an expression, and then a state or an input")]
+    #[diagnostic(
+        code(repl::derivative_by_nothing),
+        help("write `:diff sin(x)^2, x`; the states and inputs are: {variables}")
+    )]
+    DerivativeByNothing { variables: String },
+
+    #[error("`:taylor` needs a number, not {shape}")]
+    #[diagnostic(
+        code(repl::series_of_array),
+        help("take one entry, as in `:taylor y[2]`")
+    )]
+    SeriesOfArray { shape: String },
+
     #[error("a phase portrait needs two states")]
     #[diagnostic(code(repl::no_phase_plane))]
     NoPhasePlane,
@@ -79,7 +116,16 @@ impl Fault for CommandError {
     fn kind(&self) -> ErrorKind {
         match self {
             Self::NothingToReload | Self::NotUtf8 | Self::Terminal(_) => ErrorKind::Io,
-            Self::NothingToUndo | Self::NothingToSave | Self::NoPhasePlane => ErrorKind::Model,
+            Self::NothingToUndo
+            | Self::NothingToSave
+            | Self::NoPhasePlane
+            | Self::NoController
+            | Self::StaleController
+            | Self::NoSuchStatement { .. }
+            | Self::SeveralStatements { .. }
+            | Self::NoEquations
+            | Self::SeriesOfArray { .. } => ErrorKind::Model,
+            Self::DerivativeByNothing { .. } => ErrorKind::Syntax,
             Self::LineTooLong => ErrorKind::Limit,
             Self::LinesFailed { .. } => ErrorKind::Data,
             _ => ErrorKind::Options,

@@ -1,13 +1,12 @@
 //! The REPL's commands that take the flags of the command line.
 
 use std::io;
-use std::rc::Rc;
 
 use clap::Parser;
 
-use super::Repl;
 use super::command_error::CommandError;
 use super::words::words;
+use super::{Repl, Solved};
 use crate::commands::{self, Console, EvalFlags, Outcome, SimulateFlags, SolveFlags};
 use crate::error::Result;
 use crate::points::{Subject, parse_assignments};
@@ -145,7 +144,7 @@ impl Repl {
             console.remark("note", note);
         }
         let mut state = self.state.clone();
-        state.solved = Some(Rc::new((controller, state.draft.fingerprint())));
+        state.solved = Some(Solved::new(controller, &state.draft));
         self.adopt(console, state)?;
         Ok(outcome)
     }

@@ -16,4 +16,4 @@ pub use complex::complex_list;
 pub use error::{ShapeError, ValueError};
 pub use evaluator::{Evaluator, Source, define_function};
 pub use linear_system::values_at;
-pub use scope::{Scope, unknown_name};
+pub use scope::{Scope, likely_meaning, unknown_name};

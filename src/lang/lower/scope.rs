@@ -282,22 +282,22 @@ impl Scope {
     }
 }
 
-/// The error for a name that is neither one of `declared` nor one of `built_in`, with the likeliest meaning.
-pub fn unknown_name(name: &Name, declared: &[&str], built_in: &[&str]) -> Error {
+/// What an unknown name may stand for, as a line of help.
+pub fn likely_meaning(name: &str, declared: &[&str], built_in: &[&str]) -> Option<String> {
     let suggest = |candidate: &str| format!("did you mean `{candidate}`?");
-    let near_miss =
-        |names: &[&str]| wording::near_miss(&name.text, names.iter().copied()).map(suggest);
-    let lowercase = name.text.to_lowercase();
-    let other_case = declared
-        .iter()
-        .copied()
-        .filter(|it| it.to_lowercase() == lowercase)
-        .min();
-    let help = other_case
-        .map(suggest)
-        .or_else(|| habits::foreign_name(&name.text))
+    let near_miss = |names: &[&str]| wording::near_miss(name, names.iter().copied()).map(suggest);
+    let lowercase = name.to_lowercase();
+    let other_cases = declared.iter().filter(|it| it.to_lowercase() == lowercase);
+    let other_case = other_cases.min().copied().map(suggest);
+    other_case
+        .or_else(|| habits::foreign_name(name))
         .or_else(|| near_miss(declared))
         .or_else(|| near_miss(built_in))
+}
+
+/// The error for a name that is neither one of `declared` nor one of `built_in`, with the likeliest meaning.
+pub fn unknown_name(name: &Name, declared: &[&str], built_in: &[&str]) -> Error {
+    let help = likely_meaning(&name.text, declared, built_in)
         .unwrap_or("declare it with `param`, `state`, `input`, `let` or `fn`".into());
     ValueError::UnknownName {
         name: name.text.clone(),
