@@ -21,19 +21,20 @@ True
 """
 
 from ._black_box import Vectorized
-from ._commands import bench, check, example, examples, export, report, simulate, solve, verify
+from ._commands import bench, check, example, examples, export, prove, report, simulate, solve, verify
 from ._compensator import Compensator, Flags
 from ._control import to_control
 from ._controller import Controller, Evaluation
 from ._errors import ArgumentError, Error, Label, PlantWarning, Problem
 from ._model import Model
 from ._native import VERSION as __version__
-from ._progress import Round
+from ._progress import ProofProgress, Round
 from ._results import (
     Assumptions,
     Check,
     Equilibrium,
     Exported,
+    Proof,
     Report,
     Resonance,
     Simulation,
@@ -59,6 +60,8 @@ __all__ = [
     "Model",
     "PlantWarning",
     "Problem",
+    "Proof",
+    "ProofProgress",
     "Report",
     "Resonance",
     "Round",
@@ -75,6 +78,7 @@ __all__ = [
     "examples",
     "export",
     "from_sympy",
+    "prove",
     "report",
     "simulate",
     "solve",

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
@@ -62,11 +63,20 @@ def live_columns(live: Live, nominal: Mapping[str, float]) -> list[Array]:
         live = {}
     elif not isinstance(live, Mapping):
         live = dict(zip(names, np.moveaxis(points("live", live, names), -1, 0), strict=True))
+    live = dict(entry for name, values in live.items() for entry in _entries(name, values, names))
     for name in live:
         if name not in names:
             known = f"those that can be given are {', '.join(names)}" if names else "none can be given"
             raise bad_value(f"there is no live value `{name}`; {known}", "python::unknown_name")
     return [real_array(f"`{name}`", live.get(name, value))[..., np.newaxis] for name, value in nominal.items()]
+
+
+def _entries(name: str, values: ArrayLike, names: Sequence[str]) -> Iterable[tuple[str, ArrayLike]]:
+    """A vector's name, such as `q` or `q.ref`, stands for its entries, which lie along the last axis."""
+    entries = [it for it in names if it != name and re.sub(r"\[.*\]", "", it) == name]
+    if not entries:
+        return [(name, values)]
+    return zip(entries, np.moveaxis(points(f"`{name}`", values, entries), -1, 0), strict=True)
 
 
 def assignments(values: Values) -> list[tuple[str, float]]:

@@ -16,9 +16,9 @@ from ._black_box import Simulator
 from ._controller import Controller
 from ._errors import bad_value, warn
 from ._model import FilePath, Model
-from ._progress import Monitor, Progress, Round, Stage
+from ._progress import Monitor, Progress, ProofProgress, Round, Stage
 from ._record import Record
-from ._results import Check, Exported, Report, Simulation, Solution, Timings, Verification
+from ._results import Check, Exported, Proof, Report, Simulation, Solution, Timings, Verification
 
 Spreads = Mapping[str, str | float] | None
 Result = TypeVar("Result", bound=Record)
@@ -40,7 +40,7 @@ def solve(
     method: Literal["piml", "series", "poly"] | None = None,
     order: int | None = None,
     tol: float | None = None,
-    hidden: Sequence[int] | None = None,
+    hidden: int | Sequence[int] | None = None,
     seed: int | None = None,
     threads: int | None = None,
     time_limit: float | None = None,
@@ -82,7 +82,7 @@ def solve(
         "method": method,
         "order": order,
         "tol": tol,
-        "hidden": hidden,
+        "hidden": [hidden] if isinstance(hidden, int) else hidden,
         "seed": seed,
         "threads": threads,
         "time_limit": time_limit,
@@ -194,10 +194,45 @@ def verify(
     return _result(Verification, _call(_native.verify, controller, progress, keywords))
 
 
+def prove(
+    controller: Controller,
+    *,
+    time_limit: float | None = None,
+    cells: FilePath | None = None,
+    ref: Values = None,
+    set: Values = None,
+    progress: Progress[ProofProgress] = None,
+) -> Proof:
+    """Proves which starts of the model's box converge, with the input limits applied.
+
+    A box that is not proven is no error, so look at `proven`. On Ctrl-C the `KeyboardInterrupt` has what was proven so
+    far as its attribute `proof`, if the work had begun.
+
+    Args:
+        controller: What closes the loop.
+        time_limit: The seconds after which the result is what has been proven so far.
+        cells: Also writes the proven boxes into this CSV file.
+        ref: As in `simulate`.
+        set: As in `simulate`.
+        progress: As in `solve`. A function is called with each `ProofProgress`.
+    """
+    states = len(_expect(controller, Controller).model.states)
+    keywords = {"time_limit": time_limit, "cells": cells, "ref": assignments(ref), "set": assignments(set)}
+    answer = _call(_native.prove, controller, progress, keywords, ProofProgress)
+    proof = Proof(json.loads(answer.json), answer.text)
+    proof.cells = np.frombuffer(answer.objects["cells"]).reshape(-1, states, 2)
+    if (raised := answer.objects["raised"]) is not None:
+        raised.proof = proof
+        raise raised
+    warn(proof.warnings)
+    return proof
+
+
 def report(
     controller: Controller,
     out: FilePath | None = None,
     *,
+    time_limit: float | None = None,
     set: Values = None,
     vary: Spreads = None,
     seed: int | None = None,
@@ -207,9 +242,11 @@ def report(
 ) -> Report:
     """Verifies a controller and writes it up as one HTML page, which also goes into the file `out` if that is given.
 
-    The keywords are as in `simulate`.
+    `time_limit` is the seconds that the page's proof may take. The other keywords are as in `simulate`.
     """
-    keywords = _plant(controller, set, simulator) | _chance(vary, seed, no_noise) | {"out": out}
+    keywords = (
+        _plant(controller, set, simulator) | _chance(vary, seed, no_noise) | {"out": out, "time_limit": time_limit}
+    )
     return _result(Report, _call(_native.report, controller, progress, keywords))
 
 

@@ -1,5 +1,6 @@
 """A plant's equations."""
 
+import re
 from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._arrays import Array, Batch, Live, Values, assignments, live_columns, points
+from ._errors import bad_value
 
 FilePath: TypeAlias = str | PathLike[str]
 
@@ -21,6 +23,8 @@ class Model:
 
         `name` serves in messages, and as the plant's name if it has no `plant` line. `set` overrides params.
         """
+        if isinstance(text, PathLike) or (isinstance(text, str) and re.fullmatch(r"[^\n#=]*\.plant", text)):
+            raise bad_value(f"expected a model's text, not the path {text}; `plantc.Model.load` reads a file")
         self._adopt(_native.Model.parse(f"{name}.plant", text, assignments(set)))
 
     @classmethod

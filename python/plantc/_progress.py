@@ -1,6 +1,7 @@
 """Tells the user how a long call is going."""
 
 import json
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -37,6 +38,20 @@ class Round(Stage):
     def _describe(self) -> str:
         residual = "not finite" if self.residual is None else f"{self.residual:.1e}"
         return f"box {int(100 * self.share)}%, residual {residual}"
+
+
+class ProofProgress(Stage):
+    """How far a proof has come."""
+
+    fraction: float
+    """The fraction of the box that is in proven cells."""
+    cells: int
+    """How many cells the box has been cut into."""
+    has_counterexample: bool
+    """Whether a start is known to fail."""
+
+    def _describe(self) -> str:
+        return f"{math.floor(1000 * self.fraction) / 10}% proven"
 
 
 class Monitor:

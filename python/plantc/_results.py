@@ -206,6 +206,27 @@ class Verification(Record):
     warnings: list[str]
 
 
+class Proof(Record):
+    """Which starts are proven to converge."""
+
+    proven: bool
+    """Whether that is every start in the model's box."""
+    fraction: float
+    """The proven fraction of the box's volume."""
+    box: Array | None
+    """A row [low, high] for each state: the largest proven copy of the box, shrunk toward the equilibrium."""
+    cells: Array
+    """The proven boxes, of shape (K, N, 2). They share at most their faces."""
+    counterexample: Array | None
+    """A start that fails in simulation. Without one, a box that is not proven may still be sound."""
+    equilibrium: Array | None
+    """The state that the proven starts converge to."""
+    cause: str | None
+    """Why the whole box is not proven."""
+    seconds: float
+    warnings: list[str]
+
+
 class Report(Record):
     """A controller's design and its plots. A notebook shows it."""
 

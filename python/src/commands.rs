@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use plantc::{
-    BenchOptions, CheckOptions, ExportOptions, ReportOptions, Sample, Schedule, SimulateOptions,
-    SolveOptions, Target, VerifyOptions,
+    BenchOptions, CheckOptions, ExportOptions, ProveOptions, ReportOptions, Sample, Schedule,
+    SimulateOptions, SolveOptions, Target, VerifyOptions,
 };
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
@@ -167,10 +167,36 @@ pub fn verify(py: Python<'_>, controller: &Controller, keywords: Keywords<'_>) -
     )
 }
 
+/// Like a solve, a proof that is cut short still has a result.
+#[pyfunction]
+pub fn prove(py: Python<'_>, controller: &Controller, keywords: Keywords<'_>) -> PyResult<Answer> {
+    let job = Job::new(&keywords)?;
+    let mut options = ProveOptions::default();
+    keywords.read("time_limit", &mut options.time_limit)?;
+    keywords.read("ref", &mut options.set_points)?;
+    keywords.read("set", &mut options.params)?;
+    options.progress = Some(job.progress());
+    options.stop = job.stop.clone();
+    let path: Option<PathBuf> = keywords.get("cells")?;
+    let target = path.map(|path| Target::for_table(path, controller.0.model()));
+    let target = target.transpose().or_raise()?;
+    let proven = controller.0.clone();
+    let (proof, raised) = job.run_to_best(move || plantc::prove(&proven, &options))?;
+    let model = controller.0.model();
+    if let Some(target) = target {
+        target.write(proof.cells_csv(model)).or_raise()?;
+    }
+    let ends: Vec<f64> = proof.cells.iter().flatten().flatten().copied().collect();
+    Answer::new(py, &proof, proof.summary(model))?
+        .with(py, "cells", to_bytes(py, &ends))?
+        .with(py, "raised", raised)
+}
+
 #[pyfunction]
 pub fn report(py: Python<'_>, controller: &Controller, keywords: Keywords<'_>) -> PyResult<Answer> {
     let job = Job::new(&keywords)?;
     let mut options = ReportOptions::default();
+    options.time_limit = keywords.get("time_limit")?;
     options.plant = job.plant(&keywords)?;
     options.stop = job.stop.clone();
     let target = picture_target(&keywords, "out", controller)?;

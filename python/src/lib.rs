@@ -18,8 +18,8 @@ mod _native {
     use super::arrays::Evaluator;
     #[pymodule_export]
     use super::commands::{
-        Answer, bench, check, example, examples, export, report, run_command_line, simulate, solve,
-        verify,
+        Answer, bench, check, example, examples, export, prove, report, run_command_line, simulate,
+        solve, verify,
     };
     #[pymodule_export]
     use super::compensator::Compensator;

@@ -111,6 +111,30 @@ def test_verify_and_report(pendulum: plantc.Controller, cli: Cli, tmp_path: Path
     assert html.escape(report.html) in (pendulum._repr_html_() or "")
 
 
+def test_prove(pendulum: plantc.Controller, cli: Cli, tmp_path: Path) -> None:
+    pendulum.save(tmp_path / "k.json")
+    printed = json.loads(cli("prove", "k.json", "--json", "--set=m=1.05", "--cells=theirs.csv"))
+    proof = plantc.prove(pendulum, set={"m": 1.05}, cells=tmp_path / "ours.csv")
+    assert proof.proven
+    assert_has_keys(proof, printed | {"seconds": proof.seconds})
+    assert (tmp_path / "ours.csv").read_text() == (tmp_path / "theirs.csv").read_text()
+    assert_array_equal(
+        proof.cells.reshape(-1, 4), np.loadtxt(tmp_path / "ours.csv", delimiter=",", skiprows=1, ndmin=2)
+    )
+
+
+def test_a_proof_that_is_interrupted_keeps_what_it_has() -> None:
+    def interrupt(progress: plantc.ProofProgress) -> None:
+        assert 0 <= progress.fraction <= 1
+        raise KeyboardInterrupt
+
+    # Unlike the pendulum's, this proof has to cut its box into cells.
+    controller = plantc.solve(plantc.example("maglev"), threads=1).controller
+    with pytest.raises(KeyboardInterrupt) as caught:
+        plantc.prove(controller, progress=interrupt)
+    assert vars(caught.value)["proof"].cells.shape[1:] == (3, 2)
+
+
 def test_export(pendulum: plantc.Controller, cli: Cli, tmp_path: Path) -> None:
     pendulum.save(tmp_path / "k.json")
     cli("export", "k.json", "--to=c", "--out=theirs", "--f32", "--name=law")

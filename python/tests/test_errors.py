@@ -59,6 +59,8 @@ def test_unknown_names(pendulum: plantc.Controller) -> None:
 
 
 def test_faulty_files(tmp_path: Path) -> None:
+    with pytest.raises(plantc.ArgumentError, match="`plantc.Model.load` reads a file"):
+        plantc.Model("models/arm.plant")
     with pytest.raises(plantc.Error) as caught:
         plantc.Model.load(tmp_path / "missing.plant")
     assert caught.value.kind == "io"

@@ -24,6 +24,8 @@ EXPRESSIONS = [
     cfunctions.expm1(x) + cfunctions.log1p(y) * cfunctions.hypot(x, u),
     2 * sp.Piecewise((x, x < 0), (-y, x <= u), (sp.Piecewise((1, u > 0), (2, True)), True)) + 1,
     sp.Piecewise((x, x > 0)),
+    sp.Piecewise((1, (x > 0) & ((u < 0) | (y > 0.5))), (2, ~((x < u) & (y > 0.3))), (3, sp.Ne(x, y))),
+    sp.Mod(5 * x, y) + sp.Mod(x, -y) + sp.sinc(3 * u),
     sp.Derivative(sp.sin(x * y), x),
 ]
 

@@ -58,7 +58,7 @@ impl Default for ProveOptions {
 }
 
 /// How far a proof has come.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, serde::Serialize)]
 #[non_exhaustive]
 pub struct ProofProgress {
     /// The fraction of the box in proven cells.

@@ -39,7 +39,7 @@ const COMMANDS: &[Entry] = &[
     Entry {
         name: "remove",
         arguments: "NAME",
-        meaning: "removes a statement: a name, der(x), next(x), sample, design, exact",
+        meaning: "removes a statement, by its name or by how it starts: der(x), sample, track x",
     },
     Entry {
         name: "undo",

@@ -119,3 +119,21 @@ fn a_change_makes_the_controller_stale_and_undo_revives_it() {
     let ran = session(":example henon\n:solve\nparam a = 1.25\n:verify\n:undo\n:verify").exits(1);
     ran.says("now stale").says("1 line failed").prints("passed");
 }
+
+#[test]
+fn remove_takes_the_one_statement_that_starts_so() {
+    let desk = Desk::with(
+        "state x within 1\nstate x2 within 1\ninput u\ninput v\nnext(x) = u\nnext(x2) = v\n\
+         track x2 within 0.5\ntrack x within 0.5\nintegral\n",
+    );
+    let ran = desk.pipe(
+        "repl m.plant",
+        ":remove track\n:remove integral\n:remove track x\n:show",
+    );
+    assert!(ran.err.contains("repl::several_statements"), "{}", ran.err);
+    assert!(
+        ran.out.ends_with("next(x2) = v\ntrack x2 within 0.5\n"),
+        "{}",
+        ran.out
+    );
+}
