@@ -14,7 +14,7 @@ pub enum GraphError {
     #[diagnostic(
         code(limit::operations),
         help(
-            "each function call, substep and derivative adds a copy of what it uses; use fewer of them"
+            "each `for`, function call, substep and derivative adds a copy of what it uses; use fewer of them"
         )
     )]
     TooLarge {

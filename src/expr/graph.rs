@@ -314,6 +314,19 @@ impl Graph {
     }
 
     /// x, if `expr` is -x.
+    /// What has been charged so far.
+    pub fn work(&self) -> usize {
+        self.work
+    }
+
+    /// Refuses work that would pass the limit, before it is begun.
+    pub fn foresee(&self, work: usize) -> Result<()> {
+        if self.work.saturating_add(work) > limits::GRAPH_WORK {
+            return Err(GraphError::TooLarge { span: self.origin }.into());
+        }
+        Ok(())
+    }
+
     fn negated(&self, expr: Expr) -> Option<Expr> {
         if let Node::Unary(Unary::Neg, inner) = self.node(expr) {
             Some(inner)

@@ -29,6 +29,11 @@ fn parse_assignment(text: &str) -> Result<Assignment> {
                 value: value.trim().to_owned(),
                 cause: cause.to_string(),
             };
+            if value.trim_start().starts_with('[') {
+                return Err(Error::from(fault).advise(format!(
+                    "give each entry by its name: `{name}[1]=…,{name}[2]=…`"
+                )));
+            }
             Err(mind_decimal_comma(fault.into(), value))
         }
     }
@@ -53,8 +58,8 @@ pub fn parse_assignments(text: &str) -> Result<Vec<Assignment>> {
 
 fn mind_decimal_comma(error: Error, text: &str) -> Error {
     match lang::decimal_comma(text) {
-        Some(help) => error.advise(help),
-        None => error,
+        Some(help) if !text.contains('[') => error.advise(help),
+        _ => error,
     }
 }
 

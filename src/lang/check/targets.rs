@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use super::error::ModelError;
 use crate::error::{Result, Span};
 use crate::expr::Expr;
-use crate::lang::lower::{Evaluator, Operand, Scope, Shape};
+use crate::lang::lower::{Evaluator, Operand, Scope, Shape, value_of};
 use crate::lang::model::Model;
 use crate::lang::syntax::{Statement, Target};
 use crate::limits;
@@ -28,7 +28,7 @@ pub fn entries<T>(
     let mut entries = Vec::new();
     let mut add = |evaluator: &mut Evaluator| {
         let whole = Operand {
-            array: evaluator.named(&target.name)?,
+            array: value_of(evaluator.scope, &target.name)?,
             span: target.name.span,
         };
         let (shape, positions) = if target.indices.is_empty() {

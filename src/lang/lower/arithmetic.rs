@@ -139,6 +139,7 @@ fn matrix_product(graph: &mut Graph, left: &Operand, right: &Operand) -> Result<
         Shape::Vector(1) if inner > 1 => Shape::Scalar,
         shape => shape.within_limit(left.span.to(right.span))?,
     };
+    graph.foresee(shape.len().saturating_mul(inner))?;
     let columns = right.array.transposed();
     let mut entries = Vec::with_capacity(shape.len());
     for row in 0..shape.rows() {

@@ -7,17 +7,18 @@ use std::sync::Arc;
 
 use super::arithmetic::{self, entry_by_entry};
 use super::array::{Array, Operand, Shape};
-use super::builtins::{Builtin, builtin_names};
+
 use super::elimination;
 use super::error::{ShapeError, ValueError};
-use super::scope::{Function, Meaning, Scope, unknown_name};
+use super::references::{self, Call, FIRST_ARGUMENT, fill_template};
+use super::scope::{Function, Meaning, Scope};
 use crate::error::{Error, Result, Span};
-use crate::expr::Expr;
-use crate::lang::syntax::{Formula, Name, Operator, Repeat, TermId, TermKind, habits};
-use crate::{limits, wording};
 
-/// The variable of a template's first argument. No model has so many of its own.
-const FIRST_ARGUMENT: usize = 1 << 30;
+use crate::lang::syntax::{Formula, Name, Operator, Repeat, TermId, TermKind, habits};
+use crate::limits;
+
+/// Later rounds of a `for` may cost less than an early one, as in a triangular sum, but hardly this many times less.
+const FORECAST_MARGIN: usize = 10;
 
 pub struct Evaluator<'a> {
     pub scope: &'a mut Scope,
@@ -157,29 +158,6 @@ impl<'a> Evaluator<'a> {
         self.scope.counter_values(&first, &last)
     }
 
-    pub fn named(&mut self, name: &Name) -> Result<Array> {
-        if let Some(array) = self.scope.value(&name.text) {
-            return Ok(array.clone());
-        }
-        match (
-            self.scope.meanings.get(&name.text),
-            Builtin::named(&name.text),
-        ) {
-            (None, Some(constant @ Builtin::Constant(_))) => constant.apply(self.scope, &[]),
-            (None, None) => Err(self.unknown(name)),
-            _ => Err(ValueError::FunctionAsValue {
-                name: name.text.clone(),
-                span: name.span,
-            }
-            .into()),
-        }
-    }
-
-    fn unknown(&self, name: &Name) -> Error {
-        let declared: Vec<&str> = self.scope.names().collect();
-        unknown_name(name, &declared, &builtin_names())
-    }
-
     fn term(&mut self, formula: &Formula, id: TermId) -> Result<Operand> {
         if self.depth > limits::NESTING {
             return Err(ValueError::TooDeep {
@@ -254,9 +232,14 @@ impl<'a> Evaluator<'a> {
         match &formula[id].kind {
             TermKind::Number(value) => Ok(Array::scalar(graph.constant(*value))),
             TermKind::Imaginary(_) => Err(ValueError::Complex { span }.into()),
-            TermKind::Name(name) => self.named(name),
+            TermKind::Name(name) => references::value_of(self.scope, name),
             TermKind::Local(number) => Ok(self.locals[*number].clone()),
-            TermKind::Call { function, .. } => self.call(function, operands, span),
+            TermKind::Call { function, .. } => {
+                match references::call(self.scope, function, operands, span)? {
+                    Call::Done(array) => Ok(array),
+                    Call::Pending(function) => self.call_function(&function, operands, span),
+                }
+            }
             TermKind::Negate(_) => {
                 entry_by_entry(graph, operands, |graph, it| Ok(graph.neg(it[0])))
             }
@@ -302,12 +285,32 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    /// The body of a `for` at the first of the `remaining` counters. It refuses at once if the others, at the same cost,
+    /// would go far past the limit.
+    fn round(
+        &mut self,
+        formula: &Formula,
+        body: TermId,
+        remaining: RangeInclusive<i64>,
+        span: Span,
+    ) -> Result<Operand> {
+        let work_before = self.scope.graph.work();
+        let value = self.with_counter(*remaining.start(), |it| it.term(formula, body))?;
+        let graph = &mut self.scope.graph;
+        graph.origin = span;
+        let later_rounds = (remaining.end() - remaining.start()) as usize;
+        graph
+            .foresee((graph.work() - work_before).saturating_mul(later_rounds) / FORECAST_MARGIN)?;
+        Ok(value)
+    }
+
     /// The values stand under one another: numbers and vectors make a vector, and rows a matrix.
     fn each(&mut self, formula: &Formula, repeat: Repeat, span: Span) -> Result<Array> {
         let mut rows = Vec::new();
         let mut length = 0;
-        for counter in self.counter_values(formula, repeat)? {
-            let value = self.with_counter(counter, |it| it.term(formula, repeat.body))?;
+        let counters = self.counter_values(formula, repeat)?;
+        for counter in counters.clone() {
+            let value = self.round(formula, repeat.body, counter..=*counters.end(), span)?;
             length += value.shape().len();
             Shape::Vector(length).within_limit(span)?;
             rows.push(vec![value]);
@@ -318,52 +321,15 @@ impl<'a> Evaluator<'a> {
 
     fn sum(&mut self, formula: &Formula, repeat: Repeat, span: Span) -> Result<Array> {
         let mut array = Array::scalar(self.scope.graph.constant(0.0));
-        for counter in self.counter_values(formula, repeat)? {
-            let term = self.with_counter(counter, |it| it.term(formula, repeat.body))?;
-            self.scope.graph.origin = span;
+        let counters = self.counter_values(formula, repeat)?;
+        for counter in counters.clone() {
+            let term = self.round(formula, repeat.body, counter..=*counters.end(), span)?;
             let operands = [Operand { array, span }, term];
             array = entry_by_entry(&mut self.scope.graph, &operands, |graph, it| {
                 Ok(arithmetic::plus(graph, it[0], it[1]))
             })?;
         }
         Ok(array)
-    }
-
-    fn call(&mut self, name: &Name, arguments: &[Operand], span: Span) -> Result<Array> {
-        let argument_count = |takes: usize, form: String| ValueError::ArgumentCount {
-            name: name.text.clone(),
-            takes,
-            given: arguments.len(),
-            form,
-            span,
-        };
-        match (
-            self.scope.meanings.get(&name.text).cloned(),
-            Builtin::named(&name.text),
-        ) {
-            (Some(Meaning::Function(function)), _) if function.arity == arguments.len() => {
-                self.call_function(&function, arguments, span)
-            }
-            (Some(Meaning::Function(Function { arity, .. })), _) => {
-                let letters = ('a'..='z').take(arity).map(String::from);
-                Err(argument_count(arity, wording::join(letters)).into())
-            }
-            (Some(Meaning::Value(array)), _) => Err(not_a_function(name, array.shape)),
-            (None, Some(Builtin::Constant(_))) => Err(not_a_function(name, Shape::Scalar)),
-            (None, Some(builtin)) if builtin.arguments().len() == arguments.len() => {
-                builtin.apply(self.scope, arguments)
-            }
-            (None, Some(builtin)) => Err(argument_count(
-                builtin.arguments().len(),
-                wording::join(builtin.arguments()),
-            )
-            .into()),
-            (None, None) => match (name.text.as_str(), arguments) {
-                ("next", [states]) => self.equation("next", &states.array, span),
-                ("der", [states]) => self.equation("der", &states.array, span),
-                _ => Err(self.unknown(name)),
-            },
-        }
     }
 
     /// The arguments go in whole. If their shapes do not allow that, a function of numbers goes entry by entry.
@@ -373,10 +339,6 @@ impl<'a> Evaluator<'a> {
         arguments: &[Operand],
         span: Span,
     ) -> Result<Array> {
-        let are_numbers = arguments.iter().all(|it| it.shape() == Shape::Scalar);
-        if let Some(template) = function.template.filter(|_| are_numbers) {
-            return self.fill_template(template, arguments);
-        }
         let values = arguments.iter().map(|it| it.array.clone()).collect();
         let outer = std::mem::replace(&mut self.locals, values);
         let whole = self.value(&function.body);
@@ -386,7 +348,7 @@ impl<'a> Evaluator<'a> {
             (Err(error), Some(template))
                 if error.fault::<ShapeError>().is_some() && Shape::common(arguments).is_ok() =>
             {
-                self.fill_template(template, arguments)
+                fill_template(self.scope, template, arguments)
             }
             (Err(error), _) => Err(match self.source {
                 Some(source) => error.in_source(source.file, source.text),
@@ -394,34 +356,6 @@ impl<'a> Evaluator<'a> {
                 None => error,
             }),
         }
-    }
-
-    fn fill_template(&mut self, template: Expr, arguments: &[Operand]) -> Result<Array> {
-        entry_by_entry(&mut self.scope.graph, arguments, |graph, values| {
-            Ok(graph.substitute(&[template], FIRST_ARGUMENT, values)?[0])
-        })
-    }
-
-    /// `next(x)` or `der(x)` as a value, which only the REPL provides.
-    fn equation(&self, function: &'static str, states: &Array, span: Span) -> Result<Array> {
-        let right_side = |&state: &Expr| {
-            let label = match self.scope.variable_index(state) {
-                Some(_) => "not an equation that can be used",
-                None => "expected a state",
-            };
-            let known = self.scope.equations.get(&(function, state)).copied();
-            known.ok_or(ValueError::EquationAsValue {
-                function,
-                label,
-                span,
-            })
-        };
-        let entries: Vec<Expr> = states
-            .entries
-            .iter()
-            .map(right_side)
-            .collect::<Result<_, _>>()?;
-        Ok(Array::new(states.shape, entries))
     }
 }
 
@@ -434,23 +368,6 @@ fn schedule(tasks: &mut Vec<Task>, id: TermId, operands: &[TermId], done: usize)
             .rev()
             .map(|&operand| Task::Start(operand)),
     );
-}
-
-fn not_a_function(name: &Name, shape: Shape) -> Error {
-    let Name { text, span } = name.clone();
-    let help = match shape {
-        Shape::Scalar => format!("write a product with `*`: `{text}*(…)`"),
-        _ => format!(
-            "an entry takes square brackets: `{}`",
-            shape.entry_name(&text, 0)
-        ),
-    };
-    ValueError::NotAFunction {
-        name: text,
-        help,
-        span,
-    }
-    .into()
 }
 
 /// A prime on a number was most likely meant as a derivative, so it must not pass as a transpose.

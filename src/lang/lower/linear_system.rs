@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use crate::error::Span;
 use crate::expr::{Expr, Graph, Node};
 
-/// How far from the guesses a matrix is probed, in their own sizes. Boxes are not known yet, so these span any likely one.
+/// How far from the guesses a matrix is probed, in their own sizes. These span any likely box.
 const PROBE_REACHES: [f64; 4] = [0.1, 1.0, 3.0, 30.0];
 const PROBES_PER_REACH: usize = 4;
 /// Entries that differ by less than this fraction of their diagonal are mirror images, up to rounding.

@@ -8,6 +8,7 @@ mod elimination;
 mod error;
 mod evaluator;
 mod linear_system;
+mod references;
 mod scope;
 
 pub use array::{Array, Operand, Shape};
@@ -16,4 +17,5 @@ pub use complex::complex_list;
 pub use error::{ShapeError, ValueError};
 pub use evaluator::{Evaluator, Source, define_function};
 pub use linear_system::values_at;
+pub use references::value_of;
 pub use scope::{Scope, likely_meaning, unknown_name};

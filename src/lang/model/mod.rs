@@ -3,6 +3,7 @@
 mod layout;
 mod live;
 mod loop_lines;
+mod loop_summary;
 
 use std::path::Path;
 use std::sync::Arc;

@@ -7,7 +7,8 @@ const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺ⁿⁱ";
 /// What each of the [`SUPERSCRIPTS`] raises.
 const ON_THE_LINE: &str = "0123456789-+ni";
 const CONDITION_FORM: &str = "write a condition as `if a < b then x else y`";
-const GOING_ON: &str = "to go on in the next line, end this one with an operator, or indent that one and start it with one";
+const GOING_ON: &str = "to go on in the next line, end this one with an operator, \
+    or indent that one and start it with one";
 const FOR_IN_EXPRESSION: &str = "write `[… for i in 1..n]` for a vector, or `sum(… for i in 1..n)`";
 pub const EXPRESSION_FORM: &str = "an expression looks like `2*sin(x)^2 - if x < 0 then a else b`";
 
@@ -27,7 +28,8 @@ pub fn form(keyword: &str) -> String {
         "der" => "write `der(x) = expression`",
         "sample" => "write `sample 0.02` or `sample 0.02 substeps 4`",
         "design" => {
-            "write `design poles [-1, -2 + 2i, -2 - 2i]`, `design lqr Q = [1, 10], R = [0.1]` or `design matrix A = [0.5, 0; 0, 0.4], c = [1, 1]`"
+            "write `design poles [-1, -2 + 2i, -2 - 2i]`, `design lqr Q = [1, 10], R = [0.1]` \
+             or `design matrix A = [0.5, 0; 0, 0.4], c = [1, 1]`"
         }
         "exact" => "write `exact [expression, expression]`, with one entry for each state",
         "keep" => "write `keep x in [-1, 1]` or `keep x within 1`",
@@ -60,8 +62,11 @@ pub fn foreign_comment(line: &str, before: &str, after: &str) -> Option<String> 
 /// Help for a line that does not begin as a statement does.
 pub fn opening(line: &str) -> Option<String> {
     let word = first_word(line);
-    if KEYWORDS.contains(&word) || word == "for" {
+    if KEYWORDS.contains(&word) {
         return None;
+    }
+    if word == "for" {
+        return Some(form(word));
     }
     if lines::continues_previous(&format!(" {line}")) && !line.contains('=') {
         return Some("to go on with the statement above, indent this line".into());
@@ -134,6 +139,8 @@ pub fn slip(before: &str, after: &str) -> Option<String> {
     let after_number = last.starts_with(|c: char| c.is_ascii_digit());
     let in_condition = before.contains("if ");
     let open_bracket = lines::unclosed_bracket(before).map(|at| &before[at..=at]);
+    let is_in_size =
+        matches!(first_word(before), "state" | "input" | "param") && !before.contains(['=', '~']);
     let help = match next {
         _ if SUPERSCRIPTS.contains(next) => {
             let exponent: String = after.chars().map_while(lowered).collect();
@@ -149,7 +156,8 @@ pub fn slip(before: &str, after: &str) -> Option<String> {
             let name = first_word(&after[1..]);
             format!("there are no modules: write `{name}`, not `{last}.{name}`")
         }
-        ',' if second.is_ascii_digit() && after_number => {
+        ',' if open_bracket == Some("[") && is_in_size => "a size is one number, as in `q[3]`; a matrix is a param or a `let`, written `[1, 2; 3, 4]`".into(),
+',' if second.is_ascii_digit() && after_number => {
             return decimal_comma(&format!("{last}{after}"));
         }
         '\'' | '’' | '′' => prime(last),
@@ -159,7 +167,7 @@ pub fn slip(before: &str, after: &str) -> Option<String> {
         '|' if second != '|' && !in_condition => "write `abs(x)`".into(),
         '_' if after_number => "write a number without `_`".into(),
         '\\' | '.' if after.trim().chars().all(|c| c == next) => GOING_ON.into(),
-        ':' if before.contains("for ") => "write a range as `for i in 1..n`".into(),
+        ':' | '=' if before.contains("for ") && !before.contains("..") => "write a range as `for i in 1..n`".into(),
         ':' | '.' if open_bracket == Some("[") => {
             "for a run of entries, write `[x[i] for i in 1..n]`".into()
         }

@@ -188,6 +188,12 @@ fn long_chains_need_no_stack() {
         right_sides_at(&model(&format!("state x\nnext(x) = {branches}x")), &[1.0]),
         [20_001.0]
     );
+    let brackets = format!(
+        "state x[1]\nnext(x) = {}x{}",
+        "[".repeat(199),
+        "]".repeat(199)
+    );
+    assert_eq!(right_sides_at(&model(&brackets), &[3.0]), [3.0]);
     let functions: String = (1..5000)
         .map(|k| format!("fn f{k}(a) = f{}(a)\n", k - 1))
         .collect();

@@ -69,8 +69,9 @@ fn operators_bind_as_in_mathematics() {
     }
 }
 
-const SCRAPS: &str = "[ ] ( ) , ; ' \\ .. = ~ + - * / ^ < # 0 -1 2 1e9 0.5 2i [] [1,2] [1,2;3,4] [1]' for in if then else and or not \
-    i n q x u sum( diag( norm( \n \n\t θ ² − \u{feff} within delay track keep measure angle estimate param state input let fn der(";
+const SCRAPS: &str = "[ ] ( ) , ; ' \\ .. = ~ + - * / ^ < # 0 -1 2 1e9 0.5 2i [] [1,2] [1,2;3,4] [1]' \
+    for in if then else and or not i n q x u sum( diag( norm( \n \n\t θ ² − \u{feff} \
+    within delay track keep measure angle estimate param state input let fn der(";
 
 fn damage(text: &str, random: &mut fastrand::Rng) -> String {
     let mut pieces: Vec<&str> = text
