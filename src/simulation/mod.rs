@@ -7,6 +7,7 @@ mod hardware;
 mod live;
 mod loops;
 mod noise;
+mod orbit;
 mod policy;
 mod rig;
 mod run;

@@ -22,6 +22,7 @@ pub fn scatter_around(
     settling: usize,
     mut observe: impl FnMut(&mut Loops),
 ) -> Vec<Lanes> {
+    let angles = &rig.controller.law.angles;
     let first = 2 * settling;
     let samples = settling.max(FEWEST_SAMPLES);
     let mut sums = vec![Lanes::ZERO; rest.len()];
@@ -30,7 +31,8 @@ pub fn scatter_around(
         observe(&mut loops);
         if step >= first {
             for (state, sum) in sums.iter_mut().enumerate() {
-                let deviation = loops.x[state] - rest[state];
+                let deviation =
+                    (loops.x[state] - rest[state]).map(|it| angles.difference(state, it));
                 *sum = sum.plus_product(&deviation, &deviation);
             }
         }

@@ -8,12 +8,13 @@ use serde::Serialize;
 
 use super::loops::Loops;
 use super::noise::{MOST_SCATTER, scatter_around};
+use super::orbit::{Orbit, Outcome, RestPoint};
 use super::policy::{Limits, lane_of};
 use super::rig::Chance;
 use super::steps::{Step, step_error};
 use super::stillness::Stillness;
 use super::{Contender, PlantOptions, Rig};
-use crate::controller::{AT_REST, Controller, Law, Region, allowed_steps, scatter};
+use crate::controller::{Controller, Region, allowed_steps, scatter};
 use crate::error::Result;
 use crate::kernel::{LANES, Lanes, Points, with_widest_vectors};
 use crate::wording;
@@ -23,11 +24,6 @@ const STARTS: usize = 2048;
 const LIVE_DRAWS: usize = 256;
 /// No solve draws from this seed's stream, so these starts are unseen.
 const SEED: u64 = 0x7e51f1;
-/// Distances from the equilibrium, in half-widths: settled, and lost.
-const SETTLED: f64 = 0.02;
-
-const LOST: f64 = 1e9;
-
 const EVIDENCE: &str = "Sampling is evidence, not proof: a start that was not tried may fail.";
 
 /// The settings of [`verify`].
@@ -216,7 +212,8 @@ impl Rig<'_> {
             ));
         }
         if self.is_noisy {
-            conditions.push("at rest means so without noise, and with it a scatter under a third of each half-width".into());
+            let rule = "a start must come to rest without noise, and scatter by under a third of each half-width with it";
+            conditions.push(rule.into());
         }
         conditions
     }
@@ -424,83 +421,4 @@ fn draw_starts(region: &Region, live_region: &Region) -> Points {
         .concat()
     });
     Points::from_rows(domain.len(), starts)
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Outcome {
-    Moving,
-    AtRest,
-    Lost,
-    /// It left a `keep` range.
-    LeftRange,
-}
-
-/// What has been seen of the loop from one start.
-struct Orbit {
-    outcome: Outcome,
-    first_distance: f64,
-    /// The step from which it has stayed within [`SETTLED`].
-    settled_after: usize,
-    /// How many steps in a row it has been within [`AT_REST`].
-    quiet_steps: usize,
-    has_clipped: bool,
-    /// The largest magnitude of each input.
-    peaks: Vec<f64>,
-    /// The values of the params that vary.
-    params: Vec<(String, f64)>,
-    rest: Option<RestPoint>,
-    /// Of each state, under noise.
-    scatter: Vec<f64>,
-}
-
-/// When and where a loop came to rest.
-struct RestPoint {
-    step: usize,
-    x: Vec<f64>,
-}
-
-impl Orbit {
-    fn new(law: &Law, first_distance: f64, params: Vec<(String, f64)>) -> Self {
-        Self {
-            params,
-            rest: None,
-            scatter: Vec::new(),
-            outcome: Outcome::Moving,
-            first_distance,
-            settled_after: 0,
-            quiet_steps: 0,
-            has_clipped: false,
-            peaks: vec![0.0; law.u0.len()],
-        }
-    }
-
-    fn observe(&mut self, law: &Law, step: usize, distance: f64, u: impl Iterator<Item = f64>) {
-        if distance < AT_REST {
-            self.quiet_steps += 1;
-        } else {
-            self.quiet_steps = 0;
-        }
-        if self.quiet_steps >= law.quiet_steps() {
-            self.outcome = Outcome::AtRest;
-            return;
-        }
-        if distance > LOST {
-            self.outcome = Outcome::Lost;
-            return;
-        }
-        if distance > SETTLED {
-            self.settled_after = step + 1;
-        }
-        self.observe_inputs(law, u);
-    }
-
-    fn observe_inputs(&mut self, law: &Law, u: impl Iterator<Item = f64>) {
-        for ((u, peak), limits) in u.zip(&mut self.peaks).zip(&law.limits) {
-            if !u.is_nan() {
-                // JSON has no infinity.
-                *peak = peak.max(u.abs().min(f64::MAX));
-            }
-            self.has_clipped |= limits.contains(&u);
-        }
-    }
 }

@@ -1,5 +1,7 @@
 //! `simulate`, `verify`, the report and the REPL run the whole loop.
 
+use std::f64::consts::TAU;
+
 use plantc::Controller;
 
 use super::{SQUARE, with_lines};
@@ -199,4 +201,56 @@ fn the_integral_acts_where_a_wrong_model_holds_the_plant_under_the_recovery_law(
     }
     assert!(recovering > 10, "{recovering}");
     assert_near(&[x], &[0.0], 1e-9);
+}
+
+#[test]
+fn whole_turns_in_a_reading_change_nothing() {
+    for sensor in ["", "measure theta noise 0.001"] {
+        let desk = solved(&with_lines(
+            "pendulum_track",
+            &format!("angle theta\nintegral\n{sensor}"),
+        ));
+        let run = "simulate k.json --ref theta=1.5 --set m=1.3 --no-noise --steps 300";
+        let rows = desk.run(run).exits(0).rows();
+        let compensator = Controller::load(desk.path("k.json"))
+            .unwrap()
+            .compensator()
+            .unwrap();
+        let mut memory = compensator.reset();
+        let mut random = fastrand::Rng::with_seed(14);
+        for row in &rows[..30] {
+            let y = [row[2] + TAU * f64::from(random.i32(-3..=3)), row[3]];
+            let update =
+                compensator.update(&mut memory, &y[..compensator.measured().len()], &[1.5]);
+            assert_near(&update.unwrap().u, &row[4..5], 1e-8);
+        }
+        assert_near(&rows[300][2..4], &[1.5, 0.0], 1e-9);
+    }
+}
+
+#[test]
+fn a_delay_needs_no_set_point() {
+    let desk = solved(
+        "param lag = 0.1
+         state theta within 0.8
+         state omega within 2
+         input u delay lag
+         der(theta) = omega
+         der(omega) = 15*sin(theta) + 3*u
+         sample 0.05
+         design poles [-5, -6]",
+    );
+    let run = |flags: &str| {
+        desk.run(&format!("simulate k.json --from theta=0.2 {flags}"))
+            .exits(0)
+            .rows()
+    };
+    // Once the first input acts, z follows the design.
+    let a = numbers(&desk.run("check m.plant --json").json()["A"]);
+    let strays = |rows: &[Vec<f64>]| {
+        let miss = |pair: &[Vec<f64>]| (pair[1][6] - a[2] * pair[0][5] - a[3] * pair[0][6]).abs();
+        rows[2..].windows(2).map(miss).fold(0.0, f64::max)
+    };
+    assert!(strays(&run("")) < 1e-4);
+    assert!(strays(&run("--set lag=0.05")) > 1e-2);
 }
