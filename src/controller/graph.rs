@@ -162,7 +162,7 @@ impl Controller {
         let negated = |row: &Vec<f64>| row.iter().map(|gain| -gain).collect();
         let feedback: Rows = self.law.readout.feedback.iter().map(negated).collect();
         let mixing = transform.mixing(&feedback);
-        let mut map = transform.combined(&mixing.channels);
+        let mut map = transform.combined(&mixing.channels).without_idle_units();
         let Some(mixer) = &mixing.mixer else {
             for (row, u0) in map.polynomial.iter_mut().zip(&self.law.u0) {
                 row[0] += u0;

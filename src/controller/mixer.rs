@@ -58,6 +58,24 @@ impl Transform {
         }
     }
 
+    /// The same map without those units of the last layer that no output reads.
+    pub fn without_idle_units(&self) -> Self {
+        let mut trimmed = self.clone();
+        let Some(last) = trimmed.hidden.last_mut() else {
+            return trimmed;
+        };
+        for unit in (0..last.biases.len()).rev() {
+            if self.output.iter().all(|weights| weights[unit] == 0.0) {
+                last.weights.remove(unit);
+                last.biases.remove(unit);
+                for weights in &mut trimmed.output {
+                    weights.remove(unit);
+                }
+            }
+        }
+        trimmed
+    }
+
     /// The largest coefficient of each output's affine part and network, which stands in for its unit.
     fn output_scales(&self) -> Vec<f64> {
         let scale = |(polynomial, weights): (&Vec<f64>, &Vec<f64>)| {

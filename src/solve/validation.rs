@@ -86,6 +86,11 @@ impl<'a> Validator<'a> {
         })
     }
 
+    /// Whether each step of the plant is a request to a simulator, and so is dear.
+    pub fn is_simulated(&self) -> bool {
+        self.simulator_seconds_per_step.is_some()
+    }
+
     /// The residual to aim for.
     pub fn goal(&self) -> f64 {
         SAFETY * self.tolerance

@@ -45,6 +45,11 @@ LOOPS = {
         {"x": 1.1, "power.ref": 0.95, "gain": 1.05},
     ),
     "integral": (HEATER + "integral", "--from x=1.1 --ref power=0.95", {"x": 1.1, "power.ref": 0.95}),
+    "vectors, tables and an angle": (
+        (ROOT / "tests" / "data" / "everything.plant").read_text(),
+        "--from q[1]=0.1 --ref q[1]=-0.1 --set load=0.02 --no-noise",
+        {"q[1]": 0.1, "q[1].ref": -0.1, "load": 0.02},
+    ),
     "filter and delay": (
         HEATER.replace("[-9, 9]", "[-9, 9] delay 0.2") + "measure power noise 0.01\nestimate gain drift 0.001",
         "--from x=1.1 --ref power=0.95 --set gain=1.05 --no-noise",

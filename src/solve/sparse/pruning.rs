@@ -58,6 +58,8 @@ pub fn prune(
     if !linear.law.live().is_empty() {
         allowed *= ALLOWANCE_WITH_SET_POINTS;
     }
+    let can_economize =
+        transform.arguments() <= MOST_ARGUMENTS_TO_ECONOMIZE && !validator.is_simulated();
     for attempt in 0..TRIES {
         let unpruned = residual_at(validator, transform, &points);
         if unpruned > goal {
@@ -74,7 +76,7 @@ pub fn prune(
         });
         // The last try only cuts terms off, which generalizes best from the points.
         let mut economized = None;
-        if transform.arguments() <= MOST_ARGUMENTS_TO_ECONOMIZE && attempt + 1 < TRIES {
+        if can_economize && attempt + 1 < TRIES && !validator.clock.is_over() {
             let roomy = ranking.keeping((ROOM_TO_ECONOMIZE * count as f64) as usize);
             economized = economize(linear, validator, &roomy, scale, &points, is_enough, random);
         }

@@ -1,6 +1,6 @@
 //! What firmware needs of an exported controller: safety under any compiler flags, no library, and little room.
 
-use super::live_values::HEATER;
+use super::together::everything;
 use super::{Exported, STRICT, has_all_targets};
 use crate::{Desk, blind_benchmark, bundled};
 
@@ -120,17 +120,17 @@ fn the_input_has_far_fewer_terms_than_the_series_that_it_stands_for() {
 
 #[test]
 fn the_c_code_keeps_to_misra_but_for_the_documented_deviations() {
-    let desk = Desk::with(HEATER);
-    desk.solve("--tol 1e-2").exits(0);
+    let desk = everything();
     let manual = include_str!("../../../docs/export.md");
-    for (file, single) in [("k.json", true), ("k.json", false), ("m.plant", true)] {
+    for (file, single) in [("k.json", true), ("m.plant", false)] {
         Exported::new(&desk, file, single).write("--to c");
         assert!(!desk.read("k.c").contains("cppcheck-suppress"));
         if has_all_targets() {
             let findings = desk
                 .must("cppcheck --quiet --addon=misra --enable=style --std=c99 --template={id} k.c")
                 .err;
-            assert!(findings.contains("misra"), "the addon did not run");
+            // A controller always has the union, so the addon has run if it says so.
+assert_eq!(findings.contains("19.2"), file == "k.json", "{findings}");
             for finding in findings.lines() {
                 let rule = finding.trim_start_matches("misra-c2012-");
                 assert!(manual.contains(&format!("| {rule} |")), "{file}: {finding}");

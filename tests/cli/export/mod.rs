@@ -11,6 +11,7 @@ mod firmware;
 mod fmu;
 mod live_values;
 mod models;
+mod together;
 
 pub use firmware::CORTEX_M4;
 

@@ -17,19 +17,17 @@ fn everything() -> Desk {
 }
 
 /// What the library was given and what it answered, in a run with a load and with faults.
-struct Recording {
-    samples: Vec<Vec<f64>>,
-    results: Vec<Vec<f64>>,
+#[derive(Default)]
+pub struct Recording {
+    pub samples: Vec<Vec<f64>>,
+    pub results: Vec<Vec<f64>>,
 }
 
 fn record(desk: &Desk) -> Recording {
     let controller = Controller::load(desk.path("k.json")).unwrap();
     let compensator = controller.compensator().unwrap();
     let mut memory = compensator.reset();
-    let mut recording = Recording {
-        samples: Vec::new(),
-        results: Vec::new(),
-    };
+    let mut recording = Recording::default();
     let (mut x, mut w) = (0.05, 0.0);
     let mut sent = vec![0.0; 2];
     for step in 0..200 {
@@ -73,6 +71,11 @@ fn every_export_runs_the_loop_of_the_library() {
     let mut recording = record(&desk);
     // A replay does not close the loop, so differences in rounding would grow in a long one.
     recording.samples.truncate(45);
+    replay_in_every_export(&desk, &recording);
+}
+
+/// Each export of `k.json` answers the samples as the library did.
+pub fn replay_in_every_export(desk: &Desk, recording: &Recording) {
     let input = lines_of(&recording.samples, " ");
     for (precision, real, tolerance) in [("", "double", 1e-9), ("--f32", "float", 1e-3)] {
         let export = |target: &str| {

@@ -5,7 +5,7 @@
 
 mod bench;
 mod checks;
-mod exports;
+pub mod exports;
 mod figures;
 mod runs;
 
