@@ -130,7 +130,7 @@ fn the_c_code_keeps_to_misra_but_for_the_documented_deviations() {
                 .must("cppcheck --quiet --addon=misra --enable=style --std=c99 --template={id} k.c")
                 .err;
             // A controller always has the union, so the addon has run if it says so.
-assert_eq!(findings.contains("19.2"), file == "k.json", "{findings}");
+            assert_eq!(findings.contains("19.2"), file == "k.json", "{findings}");
             for finding in findings.lines() {
                 let rule = finding.trim_start_matches("misra-c2012-");
                 assert!(manual.contains(&format!("| {rule} |")), "{file}: {finding}");
