@@ -14,8 +14,6 @@ from harness import best_time, heading, model, one_core, ratios, row
 from kernels import POINTS, ROUNDS, typical_points
 from plantfile import Plant
 
-CONTESTANTS = ["plantc", "CasADi", "CasADi, own buffers"]
-
 
 def compiled_map(plant: Plant) -> Any:
     """The loop over the points is compiled too, so that no call goes through CasADi's virtual machine."""
@@ -30,39 +28,34 @@ def compiled_map(plant: Plant) -> Any:
 
 
 def race_plant(name: str) -> list[float]:
-    """Each contestant's nanoseconds a point."""
+    """The nanoseconds a point of plantc, and of CasADi."""
     plant = Plant(model(name))
     points = typical_points(plant)
     x, u = points[:, : plant.n].copy(), points[:, plant.n :].copy()
     ours = plantc.Model.load(model(name))
     theirs = compiled_map(plant)
     results = np.zeros((POINTS, theirs.size1_out(0)))
+    # Its quickest entry. An ordinary call spends most of its time converting the arrays.
     buffer, run_in_buffers = theirs.buffer()
     buffer.set_arg(0, points.data)
     buffer.set_res(0, results.data)
 
     run_in_buffers()
-    np.testing.assert_array_equal(theirs(points.T).full().T, results)
     computed = np.hstack([ours.step(x, u), ours.jacobian(x, u).reshape(POINTS, -1)])
     np.testing.assert_allclose(computed, results, rtol=1e-9, atol=1e-11)
 
-    calls: list[Callable[[], object]] = [
-        lambda: ours.step_and_jacobian(x, u),
-        lambda: theirs(points.T).full(),
-        run_in_buffers,
-    ]
+    calls: list[Callable[[], object]] = [lambda: ours.step_and_jacobian(x, u), run_in_buffers]
     # The contestants take turns, so that a busy spell on the machine cannot fall on one alone.
     seconds = np.min([[best_time(call) for call in calls] for _ in range(ROUNDS)], axis=0)
     return [1e9 * float(best) / POINTS for best in seconds]
 
 
 def race(names: list[str]) -> None:
-    heading("Step with Jacobian through Python, ns a point", "Plant", *CONTESTANTS)
+    heading("Step with Jacobian through Python, ns a point", "Plant", "plantc", "CasADi's compiled map")
     results = []
     with one_core():
         for name in names:
             results.append(race_plant(name))
             row(name, *results[-1])
     print()
-    for index, peer in enumerate(CONTESTANTS[1:], start=1):
-        ratios(f"{peer} over plantc", (times[index] / times[0] for times in results))
+    ratios("CasADi over plantc", (theirs / ours for ours, theirs in results))
