@@ -75,6 +75,9 @@
 //! # Ok::<(), plantc::Error>(())
 //! ```
 
+// Some internals serve only the command line and the REPL. The default build still finds what nothing uses.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 mod api;
 #[cfg(feature = "cli")]
 mod cli;

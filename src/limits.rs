@@ -2,7 +2,6 @@
 
 pub const MODEL_BYTES: usize = 2 << 20;
 pub const CONTROLLER_BYTES: usize = 64 << 20;
-#[cfg(feature = "cli")]
 pub const SCHEDULE_BYTES: usize = 64 << 20;
 pub const CSV_ROW_BYTES: usize = 1 << 20;
 /// Brackets and open `if`s inside one another. It bounds the parser's recursion.

@@ -3,7 +3,7 @@
 //! A graph is lowered to a [`Program`] of a few kinds of operation, which runs on two kinds of enclosure:
 //!
 //! - [`TaylorEvaluator`] gives Taylor models of order 2 (Makino and Berz), which follow a cell through many steps.
-//! - [`jacobian`] gives intervals of the values and of their derivatives.
+//! - [`jacobian`](mod@jacobian) gives intervals of the values and of their derivatives.
 //!
 //! Every rounding is accounted for. The only thing taken on trust is the accuracy of the C library: see `function`.
 //! Where a value may be undefined, its enclosure says so, and so does that of everything that uses it.
