@@ -151,6 +151,9 @@ impl Solution {
                 ", exact trim and a scheduled gain"
             };
             add("linear", format!("{linear} with the same poles{scheduled}"));
+        } else if self.was_cut_off {
+            let why = "not measured, since the simulator was not waited for";
+            add("whole box", why.into());
         } else {
             let ours = wording::magnitude(controller.record.full_residual.unwrap_or(f64::NAN));
             add(

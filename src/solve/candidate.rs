@@ -38,7 +38,9 @@ pub enum Cause {
     },
     /// The series, polynomial or network has too few terms.
     TooSmall,
-    PaperRecipe,
+    /// The local polynomials of a large plant stopped improving.
+LargePlant,
+PaperRecipe,
     Time,
     Interrupted,
 }

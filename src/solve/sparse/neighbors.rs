@@ -54,6 +54,8 @@ const STARTS_PER_COEFFICIENT: usize = 4;
 const ENOUGH: f64 = 0.8;
 /// The most steps of the linear loop over which influence is summed.
 const INFLUENCE_STEPS: usize = 50;
+/// The weight of a variable that bears on a state only through the equation of another.
+const NONLINEAR_COUPLING: f64 = 0.01;
 
 /// The best map that was fitted, and where it was validated if it holds on the whole box.
 pub struct LocalFit {
@@ -188,7 +190,8 @@ impl Dictionary {
 /// For each output of the map, the arguments in the order in which they bear on it.
 ///
 /// A state's entry of z makes up for what the plant's nonlinear terms will do to that state. Those terms read the
-/// variables that the graph shows, and the linear loop says where these will have come from.
+/// variables that the graph shows, and the linear loop says where these will have come from. Where it couples nothing,
+/// the variables that their own equations read come next.
 fn neighbors_by_influence(linear: &LinearDesign, validator: &Validator) -> Vec<Vec<usize>> {
     let law = &linear.law;
     let step = law.scaled_step();
@@ -210,7 +213,10 @@ fn neighbors_by_influence(linear: &LinearDesign, validator: &Validator) -> Vec<V
                 .transpose()
         }
     };
-    let scores = states_of_output * reads(linear) * influence;
+    let reads = reads(linear);
+let one_step_back = NONLINEAR_COUPLING * reads.columns(0, law.states());
+let twice_removed = &one_step_back * (&reads + &one_step_back * &reads);
+let scores = states_of_output * (reads + twice_removed) * influence;
     let ranked = |output: usize| {
         let mut arguments: Vec<usize> = (0..scores.ncols()).collect();
         arguments.sort_by(|&a, &b| scores[(output, b)].total_cmp(&scores[(output, a)]));

@@ -4,8 +4,6 @@
 
 /// No solve is given up before this many seconds of effort.
 const LEAST_EFFORT: f64 = 10.0;
-/// Nor before this many rounds, which through a slow simulator take longer.
-const LEAST_ROUNDS: usize = 10;
 /// A residual within this factor of the goal gets half as much again, since a wider network may close the gap.
 const NEAR_GOAL: f64 = 10.0;
 /// A solve is hopeless only if it would fail with this many seconds too, whatever its own time limit.
@@ -65,7 +63,7 @@ impl Pace {
         } else {
             1.0
         };
-        if now.effort < patience * LEAST_EFFORT || self.marks.len() <= LEAST_ROUNDS {
+        if now.effort < patience * LEAST_EFFORT  {
             return false;
         }
         let mut earlier = self.marks.iter().rev();

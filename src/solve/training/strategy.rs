@@ -27,6 +27,8 @@ const MOST_WIDENINGS: usize = 3;
 const SMALL_NETWORK: usize = 200;
 /// With more states and live values than this, a series ends too soon, and a network is slow to train.
 const LARGE_PLANT: usize = 14;
+/// With more than this, a network takes minutes a round, and does not catch up with the local polynomials.
+const TOO_LARGE_FOR_NETWORK: usize = 24;
 const SMALLEST_SCALE: f64 = 1e-3;
 
 struct Search<'a, 'h> {
@@ -61,8 +63,11 @@ pub fn train(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resu
     if boundary.is_none() && trainer.options.leaves_network_open() {
         best = without_network(trainer, &mut guesses, history, &mut random.clone().fork());
         if let Some(best) = best.take_if(|it| it.region.scale == 1.0) {
-            return Ok(Candidate::validated(best.region, best.unknowns, None));
-        }
+            return Ok(Candidate::validated(best.region, best.unknowns, None)); }
+if trainer.law().center().len() > TOO_LARGE_FOR_NETWORK && let Some(best) = best {
+let cause = if trainer.clock.is_over() { Cause::of_stopping(trainer.clock) } else { Cause::LargePlant };
+return Ok(Candidate::validated(best.region, best.unknowns, Some(cause)));
+}
     }
     let state = TrainingState::new(trainer, guesses.for_scale(first_scale, random)?);
     let mut search = Search {
