@@ -101,7 +101,7 @@ def chain(pendulums: int) -> str:
 def growth() -> None:
     columns = ["Operations", "Compile, ms", "Kernel, ns", "Tolerance", "Residual", "Solve, s", "MB"]
     heading("A chain of coupled pendulums", "States", *columns)
-    for states in (2, 4, 6, 8, 16, 32):
+    for states in (2, 4, 6, 8, 16, 32, 100):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "chain.plant")
             path.write_text(chain(states // 2))
