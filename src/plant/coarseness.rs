@@ -15,7 +15,7 @@ const WORK: usize = 300_000_000;
 const CORNERS: usize = 8;
 const INNER_BOX_SCALES: [f64; 4] = [0.3, 0.1, 0.03, 0.01];
 const INNER_CORNERS: usize = 4;
-/// A state that has no box is tried this fraction of its scale from the equilibrium.
+/// A state that has no box is tried this fraction of its size from the equilibrium.
 const REACH_WITHOUT_BOX: f64 = 0.1;
 
 /// Where the step is tried.
@@ -77,7 +77,9 @@ impl Neighbourhood<'_> {
     }
 
     fn range(&self, state: usize) -> [f64; 2] {
-        let reach = REACH_WITHOUT_BOX * self.scales[state];
+        // Its own size is the one measure that does not depend on its unit.
+        let size = self.point[state].abs();
+        let reach = REACH_WITHOUT_BOX * if size > 0.0 { size } else { self.scales[state] };
         self.ranges[state].unwrap_or([self.point[state] - reach, self.point[state] + reach])
     }
 

@@ -39,8 +39,8 @@ pub enum Cause {
     /// The series, polynomial or network has too few terms.
     TooSmall,
     /// The local polynomials of a large plant stopped improving.
-LargePlant,
-PaperRecipe,
+    LargePlant,
+    PaperRecipe,
     Time,
     Interrupted,
 }

@@ -114,8 +114,10 @@ fn solve_plant(
         history,
         &mut random,
     )?;
-    solution.was_cut_off = options.black_box().is_some() && watchdog.has_fired() && solution.controller.record.full_residual.is_none();
-let whole_box = WholeBox {
+    solution.was_cut_off = options.black_box().is_some()
+        && watchdog.has_fired()
+        && solution.controller.record.full_residual.is_none();
+    let whole_box = WholeBox {
         linear: &linear,
         validator: &validator,
         keeps: &keeps,

@@ -79,10 +79,12 @@ impl Shortfall<'_> {
             Cause::PaperRecipe => "a network too small, and not trained along orbits; the \
                                    default recipe goes further"
                 .into(),
-            Cause::Singularity { .. } | Cause::TooSmall | Cause::LargePlant => match self.resonance() {
-                Some(resonance) => format!("a {resonance}"),
-                None => self.stall(),
-            },
+            Cause::Singularity { .. } | Cause::TooSmall | Cause::LargePlant => {
+                match self.resonance() {
+                    Some(resonance) => format!("a {resonance}"),
+                    None => self.stall(),
+                }
+            }
         }
     }
 
@@ -173,9 +175,12 @@ impl Shortfall<'_> {
                 "a polynomial of order {order} is too small for this box; raise --order, or use \
                  `--method piml`"
             ),
-            (_, Cause::LargePlant) => "a plant this large gets polynomials of a few neighboring states each, and they \
-                 are too small for this box; raise --tol, or shrink the box".into(),
-(_, Cause::Singularity { scale }) => format!(
+            (_, Cause::LargePlant) => {
+                "a plant this large gets polynomials of a few neighboring states each, and they \
+                 are too small for this box; raise --tol, or shrink the box"
+                    .into()
+            }
+            (_, Cause::Singularity { scale }) => format!(
                 "a singularity of the plant or of T, or a network too small to follow it: the box \
                  stopped growing at {:.0}% of its size{}; shrink the box, or try {}",
                 100.0 * scale,

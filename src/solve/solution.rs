@@ -40,8 +40,8 @@ pub struct Solution {
     pub linear_at_rest: Option<f64>,
     /// The count behind those. Without recovery it is a quick one, and is kept only if some start was lost.
     pub(crate) counted: Option<StartsAtRest>,
-/// Whether a slow simulator was given up on before the last measurements.
-pub(crate) was_cut_off: bool,
+    /// Whether a slow simulator was given up on before the last measurements.
+    pub(crate) was_cut_off: bool,
     /// The weights or coefficients that were solved for.
     pub unknowns: usize,
     /// The optimizer's steps, or the degrees of a series.
@@ -149,7 +149,7 @@ impl Solution {
             at_rest: None,
             linear_at_rest: None,
             counted: None,
-was_cut_off: false,
+            was_cut_off: false,
             unknowns,
             iterations: history.iterations,
             cause,

@@ -214,9 +214,9 @@ fn neighbors_by_influence(linear: &LinearDesign, validator: &Validator) -> Vec<V
         }
     };
     let reads = reads(linear);
-let one_step_back = NONLINEAR_COUPLING * reads.columns(0, law.states());
-let twice_removed = &one_step_back * (&reads + &one_step_back * &reads);
-let scores = states_of_output * (reads + twice_removed) * influence;
+    let one_step_back = NONLINEAR_COUPLING * reads.columns(0, law.states());
+    let twice_removed = &one_step_back * (&reads + &one_step_back * &reads);
+    let scores = states_of_output * (reads + twice_removed) * influence;
     let ranked = |output: usize| {
         let mut arguments: Vec<usize> = (0..scores.ncols()).collect();
         arguments.sort_by(|&a, &b| scores[(output, b)].total_cmp(&scores[(output, a)]));

@@ -63,7 +63,7 @@ impl Pace {
         } else {
             1.0
         };
-        if now.effort < patience * LEAST_EFFORT  {
+        if now.effort < patience * LEAST_EFFORT {
             return false;
         }
         let mut earlier = self.marks.iter().rev();

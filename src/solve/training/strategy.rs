@@ -63,11 +63,22 @@ pub fn train(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resu
     if boundary.is_none() && trainer.options.leaves_network_open() {
         best = without_network(trainer, &mut guesses, history, &mut random.clone().fork());
         if let Some(best) = best.take_if(|it| it.region.scale == 1.0) {
-            return Ok(Candidate::validated(best.region, best.unknowns, None)); }
-if trainer.law().center().len() > TOO_LARGE_FOR_NETWORK && let Some(best) = best {
-let cause = if trainer.clock.is_over() { Cause::of_stopping(trainer.clock) } else { Cause::LargePlant };
-return Ok(Candidate::validated(best.region, best.unknowns, Some(cause)));
-}
+            return Ok(Candidate::validated(best.region, best.unknowns, None));
+        }
+        if trainer.law().center().len() > TOO_LARGE_FOR_NETWORK
+            && let Some(best) = best
+        {
+            let cause = if trainer.clock.is_over() {
+                Cause::of_stopping(trainer.clock)
+            } else {
+                Cause::LargePlant
+            };
+            return Ok(Candidate::validated(
+                best.region,
+                best.unknowns,
+                Some(cause),
+            ));
+        }
     }
     let state = TrainingState::new(trainer, guesses.for_scale(first_scale, random)?);
     let mut search = Search {
