@@ -7,6 +7,7 @@ from pathlib import Path
 import firmware
 import from_python
 import kernels
+import proof
 import recovery
 import series
 import set_points
@@ -25,6 +26,7 @@ def main() -> None:
     parser.add_argument("--plants", nargs="+", default=plants)
     parser.add_argument("--baseline-limit", type=float, default=300, help="the baseline's time limit, in seconds")
     parser.add_argument("--keep", type=Path, help="a folder in which `exported` keeps its controllers, to use again")
+    parser.add_argument("--proof-limit", type=float, default=300, help="the time limit of each proof, in seconds")
     options = parser.parse_args()
     parts: dict[str, Callable[[], None]] = {
         "kernels": lambda: kernels.race(options.plants),
@@ -37,6 +39,7 @@ def main() -> None:
         "growth": training.growth,
         "set-points": set_points.race,
         "recovery": recovery.race,
+        "proof": lambda: proof.race(options.plants, options.proof_limit),
         "vectors": vectors.race,
     }
     if unknown := set(options.parts) - set(parts):

@@ -100,6 +100,7 @@ impl<'a> Flow<'a> {
             .iter()
             .zip(kept)
             .all(|(&range, it)| it.is_within(range));
+
         if !is_kept || !inputs.clone().all(|it| it.range.is_bounded()) {
             return false;
         }
@@ -134,5 +135,87 @@ impl<'a> Flow<'a> {
         self.core
             .norm
             .of(|row| self.state[row].center - self.core.center[row])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::AtomicBool;
+
+    use super::*;
+    use crate::kernel::Points;
+    use crate::simulation::Rig;
+
+    /// The orbit of each start lies in the polynomial at that start plus the ellipsoid, and not only in the ranges.
+    #[test]
+    fn orbits_stay_in_their_enclosures() {
+        let stop = std::sync::Arc::new(AtomicBool::new(false));
+        let mut random = fastrand::Rng::with_seed(4);
+        for name in ["pendulum", "cstr", "maglev"] {
+            let model = crate::Model::parse(name, crate::example(name).unwrap().text).unwrap();
+            let controller = crate::solve(&model, &Default::default())
+                .unwrap()
+                .controller;
+            let rig = Rig::new(&controller, &Default::default(), &stop).unwrap();
+            let system = System::new(&rig, &[]).unwrap();
+            let core = Core::find(
+                &system,
+                &system.equilibrium,
+                &Budget::of_work(u64::MAX, &stop),
+            )
+            .unwrap();
+            let mut flow = Flow::new(&system, &core);
+            let mut checked = 0;
+            for _ in 0..40 {
+                // Far enough out for the inputs to saturate.
+                let around = system.box_around(&core.center, 2.0);
+                let center: Vec<f64> = around
+                    .iter()
+                    .map(|it| it.low + random.f64() * (it.high - it.low))
+                    .collect();
+                let cell = system.box_around(&center, 0.2 * random.f64());
+                let symbols =
+                    crate::controller::scatter(&vec![[-1.0, 1.0]; cell.len()], 32, &mut random);
+                let start = |symbols: Vec<f64>| -> Vec<f64> {
+                    let axes = cell.iter().zip(symbols);
+                    axes.map(|(range, symbol)| range.middle() + range.radius() * symbol)
+                        .collect()
+                };
+                let mut orbits = Points::from_rows(cell.len(), symbols.rows().map(start));
+                flow.start(&cell);
+                for _ in 0..30 {
+                    if !flow.step() {
+                        break;
+                    }
+                    orbits = system.step.evaluate(&orbits);
+                    for (symbols, x) in symbols.rows().zip(orbits.rows()) {
+                        assert_enclosed(&flow, &symbols, &x);
+                        checked += 1;
+                    }
+                }
+            }
+            assert!(checked > 10_000, "{name}: {checked}");
+        }
+    }
+
+    fn assert_enclosed(flow: &Flow, symbols: &[f64], x: &[f64]) {
+        let basis = &flow.plant.basis;
+        let mut terms = Vec::new();
+        for (first, a) in symbols.iter().enumerate() {
+            terms.push(2.0 * a * a - 1.0);
+            terms.extend(symbols[first + 1..].iter().map(|b| a * b));
+        }
+        let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+        // Forward substitution gives the point η of the ellipsoid.
+        let mut eta = Vec::new();
+        for (model, &x) in flow.state.iter().zip(x) {
+            assert!(model.range.contains(x));
+            let known = model.center
+                + dot(model.linear(basis), symbols)
+                + dot(model.quadratic(basis), &terms);
+            let row = model.ellipsoid(basis);
+            eta.push((x - known - dot(row, &eta)) / (row[eta.len()] + model.error));
+        }
+        assert!(dot(&eta, &eta) <= 1.0, "{eta:?}");
     }
 }

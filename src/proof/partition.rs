@@ -21,7 +21,10 @@ struct Node {
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     Open,
-    Proven,
+    /// With about how many steps its orbits take to reach a hub.
+    Proven {
+        steps: u32,
+    },
     /// The upper half follows the lower one in the tree.
     Split {
         axis: u16,
@@ -86,18 +89,45 @@ impl Partition {
     }
 
     /// Two proven halves make a proven whole, which keeps queries short.
-    pub fn mark_proven(&mut self, mut cell: CellId) {
+    pub fn mark_proven(&mut self, mut cell: CellId, mut steps: u32) {
         loop {
-            self.nodes[cell as usize].state = State::Proven;
+            self.nodes[cell as usize].state = State::Proven { steps };
             cell = self.nodes[cell as usize].parent;
             let State::Split { lower, .. } = self.nodes[cell as usize].state else {
                 return;
             };
-            let halves = &self.nodes[lower as usize..][..2];
-            if halves.iter().any(|half| half.state != State::Proven) {
+            let halves = [lower, lower + 1].map(|half| self.nodes[half as usize].state);
+            let [
+                State::Proven { steps: below },
+                State::Proven { steps: above },
+            ] = halves
+            else {
                 return;
+            };
+            steps = below.midpoint(above);
+        }
+    }
+
+    /// About how many steps it takes from a point to a hub, if the point is in a proven cell.
+    pub fn steps_from(&self, point: impl Fn(usize) -> f64) -> Option<u32> {
+        let mut axes = self.region.iter().enumerate();
+        if !axes.all(|(axis, range)| range.contains(point(axis))) {
+            return None;
+        }
+        let mut cell = Self::ROOT;
+        loop {
+            match self.nodes[cell as usize].state {
+                State::Open => return None,
+                State::Proven { steps } => return Some(steps),
+                State::Split { axis, at, lower } => {
+                    cell = lower + CellId::from(point(axis.into()) > at)
+                }
             }
         }
+    }
+
+    pub fn meets_a_hub(&self, cell: &[Interval]) -> bool {
+        self.hubs.iter().any(|hub| overlap(hub, cell).is_some())
     }
 
     /// Whether every point of a box is proven.
@@ -110,7 +140,7 @@ impl Partition {
     fn cell_covers(&self, cell: CellId, query: &[Interval]) -> bool {
         match self.nodes[cell as usize].state {
             State::Open => false,
-            State::Proven => true,
+            State::Proven { .. } => true,
             State::Split { axis, at, lower } => {
                 let range = query[usize::from(axis)];
                 if range.high <= at {
@@ -133,7 +163,7 @@ impl Partition {
         let mut pending = vec![(Self::ROOT, self.region.clone())];
         while let Some((cell, region)) = pending.pop() {
             match self.nodes[cell as usize].state {
-                State::Proven => cells.push(region),
+                State::Proven { .. } => cells.push(region),
                 // No hub is as much as a turn wide, so they do not overlap.
                 State::Open => {
                     cells.extend(self.hubs.iter().filter_map(|hub| overlap(hub, &region)))

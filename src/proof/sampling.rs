@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::budget::Budget;
+use super::partition::Partition;
 use super::system::System;
 use crate::kernel::{LANES, Lanes, with_widest_vectors};
 
@@ -11,11 +12,13 @@ const DIVERGED: f64 = 1e9;
 /// An orbit still approaches the equilibrium if, over a quarter of its run, it has come nearer by this fraction.
 const LEAST_APPROACH: f64 = 1e-6;
 const STEPS_BETWEEN_CHECKS: usize = 64;
+/// Orbits are looked up among the proven cells after about this many operations each, which cost a few times more.
+const LOOKUP_OPERATIONS: usize = 10_000;
 
 /// How an orbit has ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Ending {
-    /// After this many steps.
+    /// After about this many steps.
     Arrives(usize),
     Fails(Failure),
     /// The run was too short to tell.
@@ -38,7 +41,7 @@ pub enum FailureKind {
     Stalls,
 }
 
-/// Orbits are followed until they are in the box of this scale around the center.
+/// Orbits are followed until they are in the box of this scale around the center, or in a proven cell.
 pub struct Sampler<'a> {
     pub system: &'a System,
     pub center: &'a [f64],
@@ -47,7 +50,13 @@ pub struct Sampler<'a> {
 
 impl Sampler<'_> {
     /// A lane of `starts` for each orbit.
-    pub fn run(&self, starts: &[Lanes], steps: usize, budget: &Budget) -> [Ending; LANES] {
+    pub fn run(
+        &self,
+        starts: &[Lanes],
+        steps: usize,
+        proven: &Partition,
+        budget: &Budget,
+    ) -> [Ending; LANES] {
         let system = self.system;
         let mut x = starts.to_vec();
         let mut results = vec![Lanes::ZERO; system.states + system.keeps.len()];
@@ -55,6 +64,7 @@ impl Sampler<'_> {
         let mut moving: Vec<usize> = (0..LANES).collect();
         // The greatest distance in each quarter of the run.
         let mut peaks = [Lanes::ZERO; 4];
+        let lookup_interval = (LOOKUP_OPERATIONS / system.step_operations.max(1)).clamp(2, 32);
         for step in 0..steps {
             if moving.is_empty() || (step % STEPS_BETWEEN_CHECKS == 0 && budget.is_out_of_time()) {
                 budget.charge(step * system.step_operations * LANES);
@@ -65,6 +75,12 @@ impl Sampler<'_> {
             let distances = self.distances(&x, &mut peaks[4 * step / steps]);
             moving.retain(|&lane| {
                 endings[lane] = self.ending(step, distances.0[lane], kept, lane);
+                if endings[lane] == Ending::Undecided
+                    && (step + 1) % lookup_interval == 0
+                    && let Some(rest) = proven.steps_from(|state| x[state].0[lane])
+                {
+                    endings[lane] = Ending::Arrives(step + rest as usize);
+                }
                 endings[lane] == Ending::Undecided
             });
             x.copy_from_slice(next);

@@ -14,7 +14,7 @@ use super::enclosure::Interval;
 use super::flow::Flow;
 use super::partition::{CellId, Partition, halves};
 use super::sampling::Sampler;
-use super::trial::{Counterexample, Prospect, Trial, Verdict};
+use super::trial::{Counterexample, Trial, Verdict};
 use crate::limits;
 
 /// A round takes this fraction of the open cells, within these bounds. Small rounds let a cell use what was just proven.
@@ -25,12 +25,15 @@ const LARGEST_ROUND: usize = 256;
 const DIVE_FRACTION: usize = 4;
 /// A dive starts afresh after this many rounds for each state, which can halve every axis down to the least width.
 const DIVE_ROUNDS: usize = 48;
-/// The fraction of a cell that is assumed to come to rest when none of its samples do.
-const FAINT_HOPE: f64 = 1.0 / 256.0;
+/// The fraction of a cell that is assumed to come to rest when none of its samples do. It puts such cells last.
+const FAINT_HOPE: f64 = 1e-25;
 /// A cell that takes twice as long to arrive waits as if it had been halved this many times.
-const OUTWARD_BIAS: f64 = 10.0;
+const OUTWARD_BIAS: f64 = 5.0;
 /// With a counterexample in hand, the search ends once it can gain less than this fraction of what it has proven.
 const NEGLIGIBLE_GAIN: f64 = 1e-3;
+
+/// A smaller fraction of the box counts as this much, so that a search with nothing to gain ends too.
+const LEAST_FRACTION: f64 = 1e-6;
 
 /// Why a search has ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -46,6 +49,8 @@ struct Cell {
     region: Vec<Interval>,
     /// Its fraction of the box, times the fraction of it that seems to come to rest.
     gain: f64,
+    /// About how many steps its orbits take to arrive.
+    steps: f64,
     priority: f64,
 }
 
@@ -78,6 +83,7 @@ impl<'a> Search<'a> {
             id: Partition::ROOT,
             region: sampler.system.region.clone(),
             gain: 1.0,
+            steps: 0.0,
             priority: 0.0,
         };
         Self {
@@ -97,8 +103,8 @@ impl<'a> Search<'a> {
 
     pub fn run(&mut self, mut after_round: impl FnMut(&Self)) -> End {
         loop {
-            let is_negligible =
-                self.counterexample.is_some() && self.open_gain < NEGLIGIBLE_GAIN * self.proven;
+            let is_negligible = self.counterexample.is_some()
+                && self.open_gain < NEGLIGIBLE_GAIN * self.proven.max(LEAST_FRACTION);
             if is_negligible
                 || self.partition.is_complete()
                 || self.open.len() + self.dive.len() == 0
@@ -167,8 +173,8 @@ impl<'a> Search<'a> {
     fn record(&mut self, cell: Cell, verdict: Verdict, is_in_dive: bool) {
         self.open_gain -= cell.gain;
         match verdict {
-            Verdict::Proven => {
-                self.partition.mark_proven(cell.id);
+            Verdict::Proven(steps) => {
+                self.partition.mark_proven(cell.id, steps.round() as u32);
                 self.proven += self.partition.fraction(&cell.region);
             }
             Verdict::TooSmall => {}
@@ -178,7 +184,9 @@ impl<'a> Search<'a> {
             } => {
                 let ids = self.partition.split(cell.id, &cell.region, axis);
                 for (index, region) in halves(&cell.region, axis).into_iter().enumerate() {
-                    let half = self.cell(ids[index], region, prospects[index]);
+                    let known_steps = prospects[index].steps.or(prospects[1 - index].steps);
+                    let steps = known_steps.unwrap_or(cell.steps);
+                    let half = self.cell(ids[index], region, prospects[index].at_rest, steps);
                     self.open_gain += half.gain;
                     if is_in_dive {
                         self.dive.push(half);
@@ -191,14 +199,21 @@ impl<'a> Search<'a> {
     }
 
     /// Among cells of a size, those that arrive sooner come first: the others pass through them, and can end there.
-    fn cell(&self, id: CellId, region: Vec<Interval>, prospect: Prospect) -> Cell {
+    fn cell(&self, id: CellId, region: Vec<Interval>, at_rest: f64, steps: f64) -> Cell {
         let volume = self.partition.fraction(&region);
-        let hope = prospect.at_rest.max(FAINT_HOPE);
+        // Some of a cell that meets a hub comes to rest, whatever its samples say.
+        let at_rest = if self.partition.meets_a_hub(&region) {
+            at_rest.max(0.5)
+        } else {
+            at_rest
+        };
+        let hope = at_rest.max(FAINT_HOPE);
         Cell {
             id,
             region,
-            gain: volume * prospect.at_rest,
-            priority: (volume * hope).log2() - OUTWARD_BIAS * (prospect.steps + 1.0).log2(),
+            gain: volume * at_rest,
+            steps,
+            priority: volume.log2() + hope.log2() - OUTWARD_BIAS * (steps + 1.0).log2(),
         }
     }
 }

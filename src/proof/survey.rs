@@ -109,7 +109,12 @@ impl Survey {
         };
         let budget = Budget::of_work(u64::MAX, &rig.stop);
         let run = |block: usize| {
-            sampler.run(starts.block(block), PATIENCE * self.system.horizon, &budget)
+            sampler.run(
+                starts.block(block),
+                PATIENCE * self.system.horizon,
+                &self.findings.partition,
+                &budget,
+            )
         };
         (0..starts.blocks())
             .into_par_iter()

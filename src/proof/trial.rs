@@ -16,7 +16,7 @@ const SPARE_STEPS: usize = 20;
 /// No axis is cut that is this many times narrower than the widest, so that cells shrink in every direction.
 const LARGEST_ASPECT: f64 = 64.0;
 /// About the contrast that chance gives between the samples of two halves.
-const CONTRAST_OF_CHANCE: f64 = 0.3;
+const CONTRAST_OF_CHANCE: f64 = 0.1;
 /// As a fraction of the model's box.
 const LEAST_WIDTH: f64 = 1e-12;
 
@@ -28,8 +28,12 @@ pub struct Counterexample {
 }
 
 pub enum Verdict {
-    Proven,
-    Cut { axis: usize, halves: [Prospect; 2] },
+    /// With the mean steps of its samples.
+    Proven(f64),
+    Cut {
+        axis: usize,
+        halves: [Prospect; 2],
+    },
     TooSmall,
 }
 
@@ -38,8 +42,8 @@ pub enum Verdict {
 pub struct Prospect {
     /// The fraction that comes to rest.
     pub at_rest: f64,
-    /// The mean of their steps.
-    pub steps: f64,
+    /// The mean of their steps, if there are any.
+    pub steps: Option<f64>,
 }
 
 pub struct Trial<'a> {
@@ -61,7 +65,9 @@ impl Trial<'_> {
         let region: Vec<[f64; 2]> = cell.iter().map(|it| [it.low, it.high]).collect();
         let starts = scatter(&region, LANES, &mut fastrand::Rng::with_seed(seed));
         let horizon = self.sampler.system.horizon;
-        let mut endings = self.sampler.run(starts.block(0), horizon, self.budget);
+        let mut endings = self
+            .sampler
+            .run(starts.block(0), horizon, self.partition, self.budget);
         let mut counterexample = None;
         if self.wants_counterexample {
             let is_doubtful = |ending: &Ending| match ending {
@@ -73,7 +79,9 @@ impl Trial<'_> {
                 let steps = (PATIENCE * horizon)
                     .min(limits::ORBIT_STEPS)
                     .max(2 * horizon);
-                endings = self.sampler.run(starts.block(0), steps, self.budget);
+                endings = self
+                    .sampler
+                    .run(starts.block(0), steps, self.partition, self.budget);
             }
             let failures = endings
                 .iter()
@@ -113,15 +121,17 @@ impl Trial<'_> {
             Some(steps) => {
                 let is_proven = |image: &[Interval]| self.partition.covers(image);
                 match flow.follow(cell, 2 * steps + SPARE_STEPS, is_proven, self.budget) {
-                    Arrival::Proven => return Verdict::Proven,
+                    Arrival::Proven => {
+                        return Verdict::Proven(samples.prospect(0..LANES).steps.unwrap_or(0.0));
+                    }
                     Arrival::NotProven(blame) => blame,
                 }
             }
             None => (0..cell.len())
-                .map(|axis| samples.contrast(cell, axis))
+                .map(|axis| samples.contrast(cell, axis) + CONTRAST_OF_CHANCE)
                 .collect(),
         };
-        match self.axis_to_cut(cell, &blame, samples.slowest().is_none()) {
+        match self.axis_to_cut(cell, &blame) {
             Some(axis) => Verdict::Cut {
                 axis,
                 halves: samples.prospects(cell, axis),
@@ -130,8 +140,8 @@ impl Trial<'_> {
         }
     }
 
-    /// The axis with the most blame, or else the widest.
-    fn axis_to_cut(&self, cell: &[Interval], blame: &[f64], mixed: bool) -> Option<usize> {
+    /// The axis with the most blame. That is a rough guess, so width counts too.
+    fn axis_to_cut(&self, cell: &[Interval], blame: &[f64]) -> Option<usize> {
         let half_widths = &self.sampler.system.half_widths;
         let width = |axis: usize| cell[axis].radius() / half_widths[axis];
         let can_cut = |&axis: &usize| {
@@ -143,13 +153,7 @@ impl Trial<'_> {
             .map(width)
             .fold(0.0, f64::max);
         let candidates = (0..cell.len()).filter(can_cut);
-        let score = |axis: usize| {
-            if mixed {
-                (blame[axis] + CONTRAST_OF_CHANCE) * width(axis).sqrt()
-            } else {
-                blame[axis]
-            }
-        };
+        let score = |axis: usize| blame[axis] * width(axis).sqrt();
         candidates
             .filter(|&axis| width(axis) * LARGEST_ASPECT > widest)
             .max_by(|&a, &b| {
@@ -171,28 +175,25 @@ impl Samples {
             })
     }
 
+    fn prospect(&self, lanes: impl Iterator<Item = usize> + Clone) -> Prospect {
+        let mut arrivals = 0.0;
+        let mut total_steps = 0.0;
+        for lane in lanes.clone() {
+            if let Ending::Arrives(steps) = self.endings[lane] {
+                arrivals += 1.0;
+                total_steps += steps as f64;
+            }
+        }
+        Prospect {
+            at_rest: arrivals / lanes.count().max(1) as f64,
+            steps: (arrivals > 0.0).then(|| total_steps / arrivals),
+        }
+    }
+
     /// For the lower and the upper half along an axis.
     fn prospects(&self, cell: &[Interval], axis: usize) -> [Prospect; 2] {
-        [false, true].map(|is_upper| {
-            let lanes = (0..LANES)
-                .filter(|&it| (self.starts[axis].0[it] > cell[axis].middle()) == is_upper);
-            let mut arrivals = 0.0;
-            let mut total_steps = 0.0;
-            for lane in lanes.clone() {
-                if let Ending::Arrives(steps) = self.endings[lane] {
-                    arrivals += 1.0;
-                    total_steps += steps as f64;
-                }
-            }
-            Prospect {
-                at_rest: arrivals / lanes.count().max(1) as f64,
-                steps: if arrivals > 0.0 {
-                    total_steps / arrivals
-                } else {
-                    100.0
-                },
-            }
-        })
+        let is_upper = |lane: usize| self.starts[axis].0[lane] > cell[axis].middle();
+        [false, true].map(|half| self.prospect((0..LANES).filter(|&lane| is_upper(lane) == half)))
     }
 
     /// How well a cut of this axis parts the starts that come to rest from the others.

@@ -34,7 +34,14 @@ pub fn section(figures: &Figures, time_limit: Option<f64>) -> Result<Section> {
             true,
         );
     } else if let Some(start) = &proof.counterexample {
-        let start = wording::point(states, start);
+        // Every digit, since a trap may be narrow.
+        let value = |(name, &x): (&String, &f64)| format!("{name} = {}", wording::exact(x));
+        let start = states
+            .iter()
+            .zip(start)
+            .map(value)
+            .collect::<Vec<String>>()
+            .join(", ");
         section.verdict(
             format!(
                 "{} of the model's box is proven. The start {start} fails.",

@@ -88,6 +88,9 @@ impl Function {
     }
 
     pub fn series(self, x: Interval) -> Series {
+        if !x.is_defined() {
+            return [Interval::UNDEFINED; 5];
+        }
         let value = self.range(x);
         let one = Interval::ONE;
         let derivatives = match self {

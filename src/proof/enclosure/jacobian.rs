@@ -2,6 +2,7 @@
 
 use super::function::Function;
 use super::interval::Interval;
+use super::piecewise::Piecewise;
 use super::program::{Operation, Program, Slot};
 
 /// A quantity over a box of inputs.
@@ -63,6 +64,10 @@ impl Differential {
         }
     }
 
+    fn through(&self, function: &Piecewise) -> Self {
+        self.chained(function.range(self.value), function.slope(self.value))
+    }
+
     /// A function of it, with these ranges of value and slope.
     fn chained(&self, value: Interval, slope: Interval) -> Self {
         let slope = Interval::ENTIRE.narrowed(slope);
@@ -75,6 +80,19 @@ impl Differential {
 
 /// The outputs of a program. All inputs have gradients of one length.
 pub fn jacobian(program: &Program, inputs: &[Differential]) -> Vec<Differential> {
+    let values = all_values(program, inputs);
+    let outputs = program.outputs.iter();
+    outputs.map(|&slot| values[slot].clone()).collect()
+}
+
+/// For each operation, whether it is defined for all real inputs.
+pub fn defined_everywhere(program: &Program) -> Vec<bool> {
+    let inputs = vec![Differential::constant(Interval::ENTIRE, 0); program.inputs];
+    let values = all_values(program, &inputs);
+    values.iter().map(|it| it.value.is_defined()).collect()
+}
+
+fn all_values(program: &Program, inputs: &[Differential]) -> Vec<Differential> {
     assert_eq!(inputs.len(), program.inputs);
     let constant = |value: Interval| Differential::constant(value, inputs[0].gradient.len());
     let mut values = inputs.to_vec();
@@ -98,11 +116,21 @@ pub fn jacobian(program: &Program, inputs: &[Differential]) -> Vec<Differential>
                 }
                 result
             }
-            Operation::Piecewise(ref function, x) => {
-                let range = values[x].value;
-                values[x].chained(function.range(range), function.slope(range))
+            Operation::Piecewise(ref function, x) => values[x].through(function),
+            Operation::Extremum(ref extremum) => {
+                let mut leader = values[extremum.operands[0]].clone();
+                for &operand in &extremum.operands[1..] {
+                    leader = leader.extremum(&values[operand], extremum.is_max);
+                }
+                leader.through(&extremum.clamp)
             }
-            Operation::Extremum { is_max, a, b } => values[a].extremum(&values[b], is_max),
+            Operation::Blend { share, from, to } => {
+                let mut rest = constant(Interval::ONE);
+                rest.add_scaled(-Interval::ONE, &values[share]);
+                let mut sum = rest.times(&values[from]);
+                sum.add_scaled(Interval::ONE, &values[share].times(&values[to]));
+                sum
+            }
             Operation::Polynomial { call, output } => {
                 let call = &program.calls[call];
                 let mut sum = constant(Interval::ZERO);
@@ -133,8 +161,7 @@ pub fn jacobian(program: &Program, inputs: &[Differential]) -> Vec<Differential>
             Operation::Fallback(_, second) => values[second].clone(),
         });
     }
-    let outputs = program.outputs.iter();
-    outputs.map(|&slot| values[slot].clone()).collect()
+    values
 }
 
 /// The root of a sum of squares changes no faster than its terms, even at zero, where the chain rule has no bound.

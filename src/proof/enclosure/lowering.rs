@@ -8,7 +8,7 @@ use super::function::Function;
 use super::interval::Interval;
 use super::piecewise::Piecewise;
 use super::polynomial::Polynomials;
-use super::program::{Operation, PolynomialCall, Program, Slot, Summand};
+use super::program::{Extremum, Operation, PolynomialCall, Program, Slot, Summand};
 use crate::expr::{Binary, Curve, Expr, Node, Unary};
 use crate::kernel::Tape;
 
@@ -57,12 +57,14 @@ pub fn lower(tape: &Tape, outputs: usize, calls: &[Call], placeholders: &[Placeh
         polynomials: call.polynomials.clone(),
         arguments,
     };
-    Program {
+    let mut program = Program {
         outputs: outputs.collect(),
         operations: lowering.operations,
         inputs,
         calls: calls.iter().zip(arguments).map(call).collect(),
-    }
+    };
+    program.put_cheap_operands_first();
+    program
 }
 
 /// What a node has become. All but the first kind wait to see whether their user can absorb them.
@@ -70,7 +72,15 @@ enum Value {
     Ready(Slot),
     Number(f64),
     Sum(Vec<Summand>),
-    Clamp { operand: Slot, limits: Interval },
+    Limited(Limited),
+}
+
+/// The greatest of some operands, or the least, held within limits that have a width.
+#[derive(Clone)]
+struct Limited {
+    is_max: bool,
+    operands: Vec<Slot>,
+    limits: Interval,
 }
 
 struct Lowering<'a> {
@@ -156,6 +166,11 @@ impl Lowering<'_> {
 
     /// A node that joins a longer sum or a clamp, if it can.
     fn absorbing(&mut self, op: Binary, a: Expr, b: Expr) -> Option<Value> {
+        if op == Binary::Add
+            && let Some(blend) = self.blend(a, b).or_else(|| self.blend(b, a))
+        {
+            return Some(Value::Ready(blend));
+        }
         Some(match (op, self.number(a), self.number(b)) {
             (Binary::Add | Binary::Sub, ..) => {
                 let mut terms = self.summands(a, false);
@@ -173,10 +188,37 @@ impl Lowering<'_> {
             }
             (Binary::Min | Binary::Max, Some(limit), _) => self.limited(op, b, limit)?,
             (Binary::Min | Binary::Max, _, Some(limit)) => self.limited(op, a, limit)?,
+            (Binary::Min | Binary::Max, ..) => {
+                let is_max = op == Binary::Max;
+                let mut joined = self.contenders(a, is_max);
+                let others = self.contenders(b, is_max);
+                joined.operands.extend(others.operands);
+                joined.limits = joined.limits.narrowed(others.limits);
+                Value::Limited(joined)
+            }
             _ => return None,
         })
     }
 
+    /// Recognizes (1 - share)·from + share·to.
+    fn blend(&mut self, first: Expr, second: Expr) -> Option<Slot> {
+        let factors = |expr: Expr| match self.tape.nodes[expr.index()] {
+            Node::Binary(Binary::Mul, a, b) => Some([[a, b], [b, a]]),
+            _ => None,
+        };
+        let seconds = factors(second)?;
+        let nodes = factors(first)?.into_iter().find_map(|[rest, from]| {
+            let Node::Binary(Binary::Sub, one, share) = self.tape.nodes[rest.index()] else {
+                return None;
+            };
+            let &[_, to] = seconds.iter().find(|it| it[0] == share)?;
+            (self.number(one) == Some(1.0)).then_some([share, from, to])
+        })?;
+        let [share, from, to] = nodes.map(|it| self.slot(it));
+        Some(self.push(Operation::Blend { share, from, to }))
+    }
+
+    /// `min` or `max` with a constant.
     fn limited(&mut self, op: Binary, a: Expr, limit: f64) -> Option<Value> {
         let wanted = match op {
             Binary::Min => Interval::new(f64::NEG_INFINITY, limit),
@@ -186,18 +228,38 @@ impl Lowering<'_> {
         if !has_width(wanted) {
             return None;
         }
-        Some(match self.values[a.index()] {
-            Value::Clamp { operand, limits } if has_width(limits.narrowed(wanted)) => {
-                Value::Clamp {
-                    operand,
-                    limits: limits.narrowed(wanted),
-                }
-            }
-            _ => Value::Clamp {
-                operand: self.slot(a),
-                limits: wanted,
-            },
-        })
+        let mut limited = match &self.values[a.index()] {
+            Value::Limited(inner) if has_width(inner.limits.narrowed(wanted)) => inner.clone(),
+            _ => self.alone(a, true),
+        };
+        limited.limits = limited.limits.narrowed(wanted);
+        Some(Value::Limited(limited))
+    }
+
+    /// A node as operands of a longer `max` or `min`. One of the same kind that nothing else uses gives up its own.
+    fn contenders(&mut self, expr: Expr, is_max: bool) -> Limited {
+        if let Value::Limited(inner) = &mut self.values[expr.index()]
+            && self.uses[expr.index()] == 1
+            && (inner.is_max == is_max || inner.operands.len() == 1)
+            // A floor can be moved out of a `max`, but a ceiling cannot.
+            && (if is_max { inner.limits.high } else { inner.limits.low }).is_infinite()
+        {
+            let operands = std::mem::take(&mut inner.operands);
+            return Limited {
+                is_max,
+                operands,
+                limits: inner.limits,
+            };
+        }
+        self.alone(expr, is_max)
+    }
+
+    fn alone(&mut self, expr: Expr, is_max: bool) -> Limited {
+        Limited {
+            is_max,
+            operands: vec![self.slot(expr)],
+            limits: Interval::ENTIRE,
+        }
     }
 
     fn binary(&mut self, op: Binary, a: Expr, b: Expr) -> Slot {
@@ -217,10 +279,11 @@ impl Lowering<'_> {
             }
             Binary::Atan2 => self.atan2(a, b),
             Binary::Mod => self.modulo(a, b, right),
-            Binary::Min | Binary::Max => {
-                let is_max = op == Binary::Max;
-                self.push(Operation::Extremum { is_max, a, b })
-            }
+            Binary::Min | Binary::Max => self.extremum(Limited {
+                is_max: op == Binary::Max,
+                operands: vec![a, b],
+                limits: Interval::ENTIRE,
+            }),
             Binary::Less | Binary::LessEq => {
                 let margin = self.sum(&[(1.0, b), (-1.0, a)]);
                 match op {
@@ -323,10 +386,30 @@ impl Lowering<'_> {
             Value::Number(value) if value.is_finite() => self.constant(Interval::point(value)),
             Value::Number(_) => self.constant(Interval::UNDEFINED),
             Value::Sum(terms) => self.push(Operation::Sum(terms)),
-            Value::Clamp { operand, limits } => self.clamp(operand, limits),
+            Value::Limited(limited) => self.extremum(limited),
         };
         self.values[expr.index()] = Value::Ready(slot);
         slot
+    }
+
+    fn extremum(
+        &mut self,
+        Limited {
+            is_max,
+            operands,
+            limits,
+        }: Limited,
+    ) -> Slot {
+        if let [operand] = operands[..] {
+            return self.clamp(operand, limits);
+        }
+        let clamp = Piecewise::clamp(limits.low, limits.high).into();
+        self.push(Operation::Extremum(Extremum {
+            is_max,
+            operands,
+            limits,
+            clamp,
+        }))
     }
 
     fn clamp(&mut self, a: Slot, limits: Interval) -> Slot {

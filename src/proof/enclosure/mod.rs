@@ -21,6 +21,7 @@ mod program;
 mod recorder;
 mod taylor_evaluator;
 mod taylor_model;
+mod taylor_rules;
 #[cfg(test)]
 mod tests;
 

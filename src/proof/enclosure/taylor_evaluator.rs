@@ -1,21 +1,24 @@
-//! Runs a program on Taylor models.
+//! Runs a program on Taylor models. An operation runs only if the result needs it: a branch that is not taken costs nothing.
 
-use std::sync::LazyLock;
-
-use super::function::Function;
 use super::interval::Interval;
-use super::piecewise::Piecewise;
+use super::jacobian::defined_everywhere;
 use super::polynomial::Shifted;
-use super::program::{Operation, Program, Summand};
-use super::taylor_model::{Basis, Parabola, TaylorModel};
+use super::program::{Operation, Program, Slot, Summand};
+use super::taylor_model::{Basis, TaylorModel};
+use super::taylor_rules::{self as rules, Spares};
 use crate::kernel::with_widest_vectors;
 
 /// Each symbol σ makes every operation slower. This many serve the first layer of a network.
 const MOST_SHARED_ERRORS: usize = 24;
-/// A longer sum is a layer of a network, for which plain intervals would add nothing.
-const LONGEST_INTERVAL_SUM: usize = 12;
-/// Over a narrower argument, the Taylor model of tanh bounds it as well as its values at the ends would.
-const NARROW_REACH: f64 = 0.3;
+
+/// What to do for an operation, given the values so far.
+enum Plan {
+    /// First run what has been pushed onto the pending operations.
+    Wait,
+    Run,
+    Copy(Slot),
+    Constant(f64),
+}
 
 /// A program, with room for its values.
 #[derive(Clone)]
@@ -25,8 +28,12 @@ pub struct TaylorEvaluator<'a> {
     values: Vec<TaylorModel>,
     /// For each operation, the symbol σ that its error gets.
     symbols: Vec<Option<usize>>,
+    /// Only an operation that is defined everywhere may skip an operand that would not change its value.
+    is_total: Vec<bool>,
+    is_done: Vec<bool>,
+    pending: Vec<Slot>,
     shifted: Vec<Shifted>,
-    spares: [TaylorModel; 2],
+    spares: Spares,
 }
 
 impl<'a> TaylorEvaluator<'a> {
@@ -57,6 +64,9 @@ impl<'a> TaylorEvaluator<'a> {
             basis,
             values,
             symbols,
+            is_total: defined_everywhere(program),
+            is_done: vec![false; program.len()],
+            pending: Vec::new(),
             shifted: vec![Shifted::default(); program.calls.len()],
             spares: std::array::from_fn(|_| TaylorModel::zero(&basis)),
         }
@@ -80,7 +90,7 @@ impl<'a> TaylorEvaluator<'a> {
         &self.values[self.program.outputs[index]]
     }
 
-    /// The inputs may be of any basis with the same states. Their own symbols σ become plain errors.
+    /// The inputs must be defined. They may be of any basis with the same states. Their own symbols σ become plain errors.
     pub fn run<'b>(&mut self, inputs: impl Iterator<Item = &'b TaylorModel>) {
         let mut given = 0;
         for (value, input) in self.values.iter_mut().zip(inputs) {
@@ -95,17 +105,99 @@ impl<'a> TaylorEvaluator<'a> {
         for shifted in &mut self.shifted {
             shifted.is_current = false;
         }
+        self.is_done.fill(false);
+        self.pending.clone_from(&self.program.outputs);
         with_widest_vectors(
             #[inline(always)]
             || {
-                for slot in 0..self.values.len() {
-                    self.run_operation(slot);
-                    if let Some(symbol) = self.symbols[slot] {
-                        self.values[slot].share_error(&self.basis, symbol);
+                while let Some(&slot) = self.pending.last() {
+                    if self.is_done[slot] || self.attempt(slot) {
+                        self.is_done[slot] = true;
+                        self.pending.pop();
                     }
                 }
             },
         );
+    }
+
+    /// Computes an operation, unless it has to wait for its operands.
+    #[inline(always)]
+    fn attempt(&mut self, slot: Slot) -> bool {
+        match self.plan(slot) {
+            Plan::Wait => return false,
+            Plan::Run => self.run_operation(slot),
+            Plan::Constant(value) => self.values[slot].set_interval(Interval::point(value)),
+            Plan::Copy(source) => {
+                let (earlier, later) = self.values.split_at_mut(slot);
+                later[0].set_copy(&earlier[source]);
+            }
+        }
+        if let Some(symbol) = self.symbols[slot] {
+            self.values[slot].share_error(&self.basis, symbol);
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn plan(&mut self, slot: Slot) -> Plan {
+        let program = self.program;
+        let (decider, chosen) = match program.operations[slot] {
+            Operation::Select {
+                condition,
+                then,
+                otherwise,
+            } => {
+                let range = self.values[condition].range;
+                let if_false = (range.high <= 0.0).then_some(otherwise);
+                (condition, (range.low > 0.0).then_some(then).or(if_false))
+            }
+            Operation::Fallback(first, _) => (
+                first,
+                self.values[first].range.is_defined().then_some(first),
+            ),
+            Operation::Blend { share, from, to } if self.is_total[slot] => {
+                let range = self.values[share].range;
+                let if_open = (range == Interval::ONE).then_some(to);
+                (share, (range == Interval::ZERO).then_some(from).or(if_open))
+            }
+            Operation::Extremum(ref extremum) if self.is_total[slot] => {
+                for &operand in &extremum.operands {
+                    if self.must_wait_for(operand) {
+                        return Plan::Wait;
+                    }
+                    if let Some(limit) = extremum.saturation(self.values[operand].range) {
+                        return Plan::Constant(limit);
+                    }
+                }
+                return Plan::Run;
+            }
+            _ => return self.plan_with_all_operands(slot),
+        };
+        // Until the decider is done, its value is that of the last run, and the choice means nothing.
+        if self.must_wait_for(decider) {
+            return Plan::Wait;
+        }
+        match chosen {
+            Some(operand) if self.must_wait_for(operand) => Plan::Wait,
+            Some(operand) => Plan::Copy(operand),
+            None => self.plan_with_all_operands(slot),
+        }
+    }
+
+    #[inline(always)]
+    fn plan_with_all_operands(&mut self, slot: Slot) -> Plan {
+        let mut must_wait = false;
+        self.program
+            .for_each_operand(slot, |operand| must_wait |= self.must_wait_for(operand));
+        if must_wait { Plan::Wait } else { Plan::Run }
+    }
+
+    #[inline(always)]
+    fn must_wait_for(&mut self, operand: Slot) -> bool {
+        if !self.is_done[operand] {
+            self.pending.push(operand);
+        }
+        !self.is_done[operand]
     }
 
     #[inline(always)]
@@ -120,19 +212,21 @@ impl<'a> TaylorEvaluator<'a> {
                 result.set_sum(
                     basis,
                     terms.iter().map(weighted),
-                    range_of_sum(terms, values),
+                    rules::range_of_sum(terms, values),
                 );
             }
             Operation::Product(a, b) => result.set_product(basis, &values[a], &values[b]),
-            Operation::Function(function, x) => apply(basis, function, &values[x], result),
+            Operation::Function(function, x) => rules::apply(basis, function, &values[x], result),
             Operation::Piecewise(ref function, x) => {
-                apply_piecewise(basis, function, &values[x], result)
+                rules::apply_piecewise(basis, function, &values[x], result)
             }
-            Operation::Extremum { is_max, a, b } => {
-                extremum(
+            Operation::Extremum(ref extremum) => {
+                rules::extremum(basis, extremum, values, &mut self.spares, result)
+            }
+            Operation::Blend { share, from, to } => {
+                rules::blend(
                     basis,
-                    is_max,
-                    [&values[a], &values[b]],
+                    [share, from, to].map(|it| &values[it]),
                     &mut self.spares,
                     result,
                 );
@@ -159,96 +253,11 @@ impl<'a> TaylorEvaluator<'a> {
                 condition,
                 then,
                 otherwise,
-            } => match values[condition].range {
-                range if !range.is_defined() => result.set_interval(range),
-                range if range.low > 0.0 => result.set_copy(&values[then]),
-                range if range.high <= 0.0 => result.set_copy(&values[otherwise]),
-                _ => result.set_either(basis, &values[then], &values[otherwise]),
-            },
-            Operation::Fallback(first, second) => {
-                let is_defined = values[first].range.is_defined();
-                result.set_copy(&values[if is_defined { first } else { second }]);
+            } if values[condition].range.is_defined() => {
+                result.set_either(basis, &values[then], &values[otherwise]);
             }
+            Operation::Select { .. } => result.set_interval(Interval::UNDEFINED),
+            Operation::Fallback(_, second) => result.set_copy(&values[second]),
         }
-    }
-}
-
-#[inline(always)]
-fn range_of_sum(terms: &[Summand], values: &[TaylorModel]) -> Interval {
-    if terms.len() > LONGEST_INTERVAL_SUM {
-        let is_defined = terms.iter().all(|it| values[it.operand].range.is_defined());
-        return if is_defined {
-            Interval::ENTIRE
-        } else {
-            Interval::UNDEFINED
-        };
-    }
-    let mut sum = Interval::ZERO;
-    for term in terms {
-        sum = sum + term.weight * values[term.operand].range;
-    }
-    sum
-}
-
-#[inline(always)]
-fn apply(basis: &Basis, function: Function, x: &TaylorModel, result: &mut TaylorModel) {
-    let origin = x.range.middle();
-    let reach = x.range.reach_from(origin);
-    let range = match function {
-        Function::Tanh if reach < NARROW_REACH => Interval::symmetric(1.0),
-        _ => function.range(x.range),
-    };
-    if !(range.low < range.high && reach.is_finite()) {
-        return result.set_interval(range);
-    }
-    let parabola = match function {
-        Function::Power(2) => Parabola {
-            quadratic: 1.0,
-            ..Parabola::default()
-        },
-        _ => Parabola::economized(&function.cubic(origin, x.range, reach), origin, reach),
-    };
-    result.set_function(basis, &parabola, x, range);
-}
-
-#[inline(always)]
-fn apply_piecewise(basis: &Basis, function: &Piecewise, x: &TaylorModel, result: &mut TaylorModel) {
-    if function.is_identity_over(x.range) {
-        return result.set_copy(x);
-    }
-    let range = function.range(x.range);
-    let cost = |it: &Parabola| it.error + it.quadratic.abs() * x.error_of_square();
-    let varies = range.low < range.high;
-    match varies.then(|| function.fit(x.range, cost)).flatten() {
-        Some(parabola) => result.set_function(basis, &parabola, x, range),
-        None => result.set_interval(range),
-    }
-}
-
-/// max(a, b) is b + max(a - b, 0), and min(a, b) is b - max(b - a, 0).
-fn extremum(
-    basis: &Basis,
-    is_max: bool,
-    [a, b]: [&TaylorModel; 2],
-    [lead, excess]: &mut [TaylorModel; 2],
-    result: &mut TaylorModel,
-) {
-    static RAMP: LazyLock<Piecewise> = LazyLock::new(|| Piecewise::clamp(0.0, f64::INFINITY));
-    let sign = if is_max { 1.0 } else { -1.0 };
-    let mut range = (a.range - b.range) * sign;
-    if range.low < 0.0 && range.high > 0.0 {
-        lead.set_sum(basis, [(sign, a), (-sign, b)].into_iter(), range);
-        range = lead.range;
-    }
-    if !range.is_defined() {
-        result.set_interval(range);
-    } else if range.low >= 0.0 {
-        result.set_copy(a);
-    } else if range.high <= 0.0 {
-        result.set_copy(b);
-    } else {
-        apply_piecewise(basis, &RAMP, lead, excess);
-        let terms = [(1.0, b), (sign, &*excess)].into_iter();
-        result.set_sum(basis, terms, a.range.extremum(b.range, is_max));
     }
 }

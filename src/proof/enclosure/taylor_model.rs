@@ -149,7 +149,7 @@ impl TaylorModel {
     }
 
     #[inline(always)]
-    fn magnitude(&self) -> f64 {
+    pub fn magnitude(&self) -> f64 {
         self.center.abs() + self.deviation()
     }
 

@@ -16,8 +16,8 @@ const BINARY: [Binary; 10] = {
     use Binary::*;
     [Add, Sub, Mul, Div, Pow, Hypot, Atan2, Mod, Min, Max]
 };
-/// Unary operations, binary ones, two tables, a power, a clamp and an `if`.
-const KINDS: usize = Unary::ALL.len() + BINARY.len() + 5;
+/// Unary operations, binary ones, two tables, a power, a clamp, a gate between two values, and an `if`.
+const KINDS: usize = Unary::ALL.len() + BINARY.len() + 6;
 
 fn number(random: &mut Rng) -> f64 {
     match random.usize(..4) {
@@ -70,6 +70,24 @@ fn operation(graph: &mut Graph, kind: usize, [a, b, c]: [Expr; 3], random: &mut 
             let raised = graph.binary(Binary::Max, a, constant);
             let limit = graph.constant(number(random));
             graph.binary(Binary::Min, raised, limit)
+        }
+        5 => {
+            let [op, other] = *random
+                .choice(&[[Binary::Max, Binary::Min], [Binary::Min, Binary::Max]])
+                .unwrap();
+            let mut ends = [0.0, 1.0].map(|it| graph.constant(it));
+            let one = ends[1];
+            if op == Binary::Min {
+                ends.reverse();
+            }
+            let chain = [a, b, c]
+                .into_iter()
+                .fold(ends[0], |chain, it| graph.binary(op, chain, it));
+            let share = graph.binary(other, chain, ends[1]);
+            let share = random.choice([share, share, a]).unwrap();
+            let rest = graph.sub(one, share);
+            let [from, to] = [graph.mul(rest, b), graph.mul(share, c)];
+            graph.add(from, to)
         }
         _ => {
             let comparison = random.choice([Binary::Less, Binary::LessEq]).unwrap();
