@@ -34,6 +34,7 @@ def main() -> None:
         "python": lambda: from_python.race(options.plants),
         "series": series.race,
         "seeds": training.seeds,
+        "paper": training.paper_seeds,
         "training": lambda: training.race(options.plants, options.baseline_limit),
         "threads": lambda: training.threads(options.plants),
         "growth": training.growth,

@@ -69,8 +69,8 @@ def wall_time(path: Path, threads: int) -> float:
     return float(solve(path, "--threads", threads)["wall"])
 
 
-def seeds() -> None:
-    """The benchmark without its `exact` line, against its closed form on the 50 by 50 Chebyshev grid."""
+def benchmark_runs(*flags: str) -> list[dict[str, Any]]:
+    """Ten seeds of the benchmark without its `exact` line, against its closed form on the paper's test grid."""
     nodes = -0.2475 * (1 + np.cos((2 * np.arange(1, 51) - 1) * np.pi / 100))
     x1, x2 = (axis.ravel() for axis in np.meshgrid(nodes, nodes))
     table = "x1,x2\n" + "\n".join(f"{a},{b}" for a, b in zip(x1, x2, strict=True))
@@ -79,10 +79,21 @@ def seeds() -> None:
         path, controller = Path(folder, "blind.plant"), Path(folder, "k.json")
         path.write_text(model("benchmark").read_text().split("\nexact")[0])
         for seed in range(10):
-            run = solve(path, "--seed", seed, out=controller)
+            run = solve(path, "--seed", seed, *flags, out=controller)
             answer = io.StringIO(plantc("eval", controller, "--points", "-", given=table))
             z = np.loadtxt(answer, delimiter=",", skiprows=1)[:, 1:]
             runs.append(run | {"error": float(np.abs(z - np.stack([np.log1p(x1 + x2), x2], axis=1)).max())})
+    return runs
+
+
+def paper_seeds() -> None:
+    heading("`--recipe paper`", "Seed", "Largest error", "Steps")
+    for seed, run in enumerate(benchmark_runs("--recipe", "paper", "--threads", "1")):
+        row(seed, run["error"], run["iterations"])
+
+
+def seeds() -> None:
+    runs = benchmark_runs()
     heading(f"The benchmark: {sum(run['converged'] for run in runs)} of 10 seeds converge", "", "Median", "Worst")
     for label, key in [("Largest error", "error"), ("Seconds", "wall"), ("MB", "megabytes")]:
         row(label, statistics.median(run[key] for run in runs), max(run[key] for run in runs))
