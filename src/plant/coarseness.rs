@@ -112,10 +112,19 @@ impl Trial<'_> {
         let most = limits::SUBSTEPS.min(WORK / work_per_substep);
         std::iter::successors(Some(too_few + 1), |&count| Some(count + count.div_ceil(4)))
             .take_while(|&count| count <= most)
-            .find(|&count| {
-                self.error_in_box(count) <= TOLERATED
-                    && self.error_at_equilibrium(count) <= TOLERATED
-            })
+            .find(|&count| self.is_enough(count))
+    }
+
+    fn is_enough(&self, substeps: usize) -> bool {
+        // One bad start settles it, which spares most of the work on a plant that no count helps.
+        let is_bad = |start: &Vec<f64>| {
+            self.errors_from(start, substeps)
+                .iter()
+                .any(|&it| it > TOLERATED)
+        };
+        !self.starts.iter().any(is_bad)
+            && self.error_in_box(substeps) <= TOLERATED
+            && self.error_at_equilibrium(substeps) <= TOLERATED
     }
 
     fn step(&self, start: &[f64], substeps: usize) -> Vec<f64> {
@@ -124,18 +133,23 @@ impl Trial<'_> {
         integrate_numbers(rates, start, self.period, substeps)
     }
 
-    /// The largest error from the starts, in half-widths.
+    /// The error of each state after one period, in half-widths.
+    fn errors_from(&self, start: &[f64], substeps: usize) -> Vec<f64> {
+        let coarse = self.step(start, substeps);
+        let fine = self.step(start, 2 * substeps);
+        // Where the finer run is undefined too, the plant is at fault, and not the step.
+        let defined = (0..start.len()).filter(|&state| !fine[state].is_nan());
+        defined
+            .map(|state| (coarse[state] - fine[state]).abs() / self.around.scales[state])
+            .collect()
+    }
+
     fn error_in_box(&self, substeps: usize) -> f64 {
-        let mut errors = Vec::new();
-        for start in &self.starts {
-            let coarse = self.step(start, substeps);
-            let fine = self.step(start, 2 * substeps);
-            // Where the finer run is undefined too, the plant is at fault, and not the step.
-            for state in (0..start.len()).filter(|&state| !fine[state].is_nan()) {
-                errors.push((coarse[state] - fine[state]).abs() / self.around.scales[state]);
-            }
-        }
-        largest(errors)
+        let errors = self
+            .starts
+            .iter()
+            .flat_map(|start| self.errors_from(start, substeps));
+        largest(errors.collect())
     }
 
     /// The largest error of an entry of J, in half-widths of the next state over the box of the present one.

@@ -54,16 +54,16 @@ struct Directional {
 }
 
 impl Directional {
-/// Whether a 0/0 has a derivative here. That one then counts, and not the derivative of the guard around it.
-fn sees_past_a_guard(&self) -> bool {
-self.singular_quotient.is_some() && self.derivative.is_some()
-}
+    /// Whether a 0/0 has a derivative here. That one then counts, and not the derivative of the guard around it.
+    fn sees_past_a_guard(&self) -> bool {
+        self.singular_quotient.is_some() && self.derivative.is_some()
+    }
 }
 
 /// A 0/0 whose guard has a derivative, although the plant just past that guard leads to none.
 fn badly_guarded_quotient(exact: &Directional, unguarded: &Directional) -> Option<Expr> {
-let is_mismatched = exact.derivative.is_some() && unguarded.derivative.is_none();
-unguarded.singular_quotient.filter(|_| is_mismatched)
+    let is_mismatched = exact.derivative.is_some() && unguarded.derivative.is_none();
+    unguarded.singular_quotient.filter(|_| is_mismatched)
 }
 
 /// Corrects what the chain rule gave at `point`.
@@ -234,10 +234,20 @@ impl<'a> Rays<'a> {
         let mut smoothness = Smoothness::Smooth;
         let mut doubtful_guard = None;
         for (row, (exact, unguarded)) in exact.iter().zip(&unguarded).enumerate() {
-let views = || exact.iter().zip(unguarded);
-let found: Vec<Directional> = views().map(|(exact, unguarded)| if unguarded.sees_past_a_guard() { *unguarded } else { *exact }).collect();
-doubtful_guard = doubtful_guard.or_else(|| views().find_map(|(exact, unguarded)| badly_guarded_quotient(exact, unguarded)));
-let size: f64 = found
+            let views = || exact.iter().zip(unguarded);
+            let found: Vec<Directional> = views()
+                .map(|(exact, unguarded)| {
+                    if unguarded.sees_past_a_guard() {
+                        *unguarded
+                    } else {
+                        *exact
+                    }
+                })
+                .collect();
+            doubtful_guard = doubtful_guard.or_else(|| {
+                views().find_map(|(exact, unguarded)| badly_guarded_quotient(exact, unguarded))
+            });
+            let size: f64 = found
                 .iter()
                 .filter_map(|it| it.derivative)
                 .map(f64::abs)

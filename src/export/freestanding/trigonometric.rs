@@ -64,8 +64,9 @@ pub fn atan2<'a>(y: Number<'a>, x: Number<'a>) -> Number<'a> {
     let rise = y.abs();
     let run = x.abs();
     // The quotients 0/0 and ∞/∞ stand for the angles 0 and π/4.
-    let shorter = rise.less_than(run).choose(rise, run);
-    let tangent = shorter.is_infinity().choose(1.0, rise / run);
+    let quotient = rise / run;
+    let if_rise_is_infinite = run.is_infinity().choose(1.0, quotient);
+    let tangent = rise.is_infinity().choose(if_rise_is_infinite, quotient);
     let angle = rise.at_most(0.0).choose(0.0, tangent).call(Unary::Atan);
     x.has_sign_bit().choose(PI - angle, angle).flip_sign_by(y)
 }

@@ -172,7 +172,15 @@ fn binary_operations_conform_with_variable_and_constant_operands() {
             let b = constant.map_or(b, |value| graph.constant(value));
             let root = graph.binary(op, a, b);
             let tape = with_derivatives(&mut graph, root);
-            assert_conforms(op.name(), &tape, &points);
+            let unfused = Tape {
+                exact_outputs: tape.outputs.len(),
+                ..tape.clone()
+            };
+            assert_conforms(op.name(), &unfused, &points);
+            // Fused derivatives multiply by 1/b, which overflows for a subnormal b, as the derivative by a does.
+            let is_invertible = |point: &&Vec<f64>| op != Div || !point[1].is_subnormal();
+            let invertible: Vec<Vec<f64>> = points.iter().filter(is_invertible).cloned().collect();
+            assert_conforms(op.name(), &tape, &invertible);
             assert!(
                 assert_derivatives_match_differences(op.name(), &tape, &[0.7, 1.3]) == 2
                     || constant.is_some()

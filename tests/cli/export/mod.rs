@@ -12,6 +12,7 @@ mod fmu;
 mod live_values;
 mod models;
 mod together;
+mod tables;
 
 pub use firmware::CORTEX_M4;
 
