@@ -43,7 +43,9 @@ pub fn warning(model: &Model, around: &Neighbourhood) -> Option<String> {
     };
     let in_box = trial.error_in_box(sample.substeps);
     let at_rest = trial.error_at_equilibrium(sample.substeps);
-    let finding = if in_box.is_infinite() { "over one period its result is not finite".into() } else if in_box > TOLERATED {
+    let finding = if in_box.is_infinite() {
+        "over one period its result is not finite".into()
+    } else if in_box > TOLERATED {
         format!(
             "over one period its error is {} half-widths",
             wording::magnitude(in_box)

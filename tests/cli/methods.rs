@@ -105,7 +105,7 @@ fn a_polynomial_that_is_too_small_gives_the_box_it_holds_on() {
 #[test]
 fn the_papers_recipe_is_within_the_papers_error() {
     let desk = Desk::with(blind_benchmark());
-    // On most CPUs this seed first ends in a false minimum, with an error above 1.
+    // On some CPUs this seed first ends in a false minimum, with an error above 1.
     assert_eq!(
         desk.solve("--recipe paper --seed 4").exits(3).json()["unknowns"],
         57

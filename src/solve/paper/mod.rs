@@ -34,10 +34,12 @@ const GUIDE_STEPS: usize = 20;
 const FINISHING_ROUNDS: usize = 10;
 const UNSEEN_POINTS: usize = 4096;
 const EXTRA_POINTS: usize = 24;
-/// A run whose residual on unseen points stays above this is taken to be in a false minimum, and is started again.
-/// On the paper's plant, runs with a wrong T end above 2e-4, and most others below this.
-const FALSE_MINIMUM: f64 = 4e-5;
-const RESTARTS: usize = 3;
+/// The finish ends early once the residual on unseen points is below this.
+const FINISHED: f64 = 2e-5;
+/// Two runs agree if their maps differ by less than this, in the paper's units. It is half of the paper's error.
+const AGREEMENT: f64 = 7e-4;
+/// On the paper's plant about two runs in three are right, so six all but always hold two that agree.
+const MOST_RUNS: usize = 6;
 /// About the most unknowns of a guide.
 const GUIDE_UNKNOWNS: usize = 500;
 
@@ -99,30 +101,57 @@ struct Recipe<'a> {
     fit: Fit,
 }
 
-/// One run of the recipe from random weights, and its residual on unseen points.
+/// One run of the recipe from random weights.
 struct Outcome {
     transform: Transform,
     unknowns: usize,
+    /// On unseen points.
     residual: f64,
+    /// The map in the paper's units, at the points where runs are compared.
+    values: Vec<f64>,
+}
+
+impl Outcome {
+    fn agrees_with(&self, other: &Self) -> bool {
+        let mut pairs = self.values.iter().zip(&other.values);
+        pairs.all(|(a, b)| (a - b).abs() < AGREEMENT)
+    }
+}
+
+/// Runs the recipe until two runs agree, and takes the better of them. If none do, it takes the best of all.
+///
+/// The loss holds T only inside the box, but one step can leave it. So a wrong T can meet the loss, and the residual
+/// does not show it. Such false minima differ from run to run.
+fn confirmed_outcome(
+    trainer: &Trainer,
+    history: &mut History,
+    random: &mut Rng,
+) -> Result<Outcome> {
+    let region = trainer.validator.region(1.0);
+    let compared = scatter(&region, UNSEEN_POINTS, &mut random.clone());
+    // An optimizer that is asked for by name runs as in the paper: once.
+    let most_runs = if trainer.options.optimizer.is_some() {
+        1
+    } else {
+        MOST_RUNS
+    };
+    let mut outcomes: Vec<Outcome> = Vec::new();
+    loop {
+        let latest = run_once(trainer, &compared, history, random)?;
+        let is_confirmed = outcomes.iter().any(|it| it.agrees_with(&latest));
+        if is_confirmed {
+            outcomes.retain(|it| it.agrees_with(&latest));
+        }
+        if is_confirmed || outcomes.len() + 1 == most_runs || trainer.clock.is_over() {
+            let better = |a: Outcome, b: Outcome| if b.residual < a.residual { b } else { a };
+            return Ok(outcomes.into_iter().fold(latest, better));
+        }
+        outcomes.push(latest);
+    }
 }
 
 pub fn train(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Result<Candidate> {
-    let mut best = run_once(trainer, history, random)?;
-    // An optimizer that is asked for by name runs as in the paper: once.
-    let restarts = if trainer.options.optimizer.is_none() {
-        RESTARTS
-    } else {
-        0
-    };
-    for _ in 0..restarts {
-        if best.residual < FALSE_MINIMUM || trainer.clock.is_over() {
-            break;
-        }
-        let outcome = run_once(trainer, history, random)?;
-        if outcome.residual < best.residual {
-            best = outcome;
-        }
-    }
+    let best = confirmed_outcome(trainer, history, random)?;
     let cause = if trainer.clock.is_over() {
         Cause::of_stopping(trainer.clock)
     } else {
@@ -137,7 +166,12 @@ pub fn train(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resu
     ))
 }
 
-fn run_once(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Result<Outcome> {
+fn run_once(
+    trainer: &Trainer,
+    compared: &Points,
+    history: &mut History,
+    random: &mut Rng,
+) -> Result<Outcome> {
     let options = trainer.options;
     let units = Units::new(trainer.law());
     let fit = random_network(trainer, &units, random)?;
@@ -167,7 +201,9 @@ fn run_once(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resul
         recipe.finish(steps, history, random)?;
     }
     let peaks = recipe.unseen_peaks(random);
+    let trained = recipe.fit.ansatz.realize(&recipe.fit.weights);
     Ok(Outcome {
+        values: trained.apply_all(compared).rows().flatten().collect(),
         transform: recipe.transform(),
         unknowns: recipe.fit.weights.len(),
         residual: peaks.first().map_or(f64::INFINITY, |it| it.residual),
@@ -259,10 +295,7 @@ impl Recipe<'_> {
         let mut descent = Descent::new(Optimizer::Lm);
         for _ in 0..FINISHING_ROUNDS {
             let peaks = self.unseen_peaks(random);
-            if peaks
-                .first()
-                .is_some_and(|worst| worst.residual < FALSE_MINIMUM)
-            {
+            if peaks.first().is_some_and(|worst| worst.residual < FINISHED) {
                 break;
             }
             let worst = collocation::hardest(&peaks, EXTRA_POINTS, random);

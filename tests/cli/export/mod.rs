@@ -11,8 +11,8 @@ mod firmware;
 mod fmu;
 mod live_values;
 mod models;
-mod together;
 mod tables;
+mod together;
 
 pub use firmware::CORTEX_M4;
 
