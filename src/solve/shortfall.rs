@@ -95,12 +95,17 @@ impl Shortfall<'_> {
             Cause::Interrupted => None,
             Cause::Undefined { .. } | Cause::PaperRecipe => foreseen,
             _ => foreseen.or_else(|| self.kink_at_rest()).or_else(|| {
-                obstacles::explain(
+                let found = obstacles::explain(
                     self.linear,
                     self.validator,
                     self.validated,
                     &self.worst_points(),
-                )
+                )?;
+                // It may be the steps that take the orbits there, and not the box.
+                Some(match self.linear.law.live() {
+                    [] => found,
+                    _ => format!("{found}, or try {}", self.other_poles()),
+                })
             }),
         }
     }

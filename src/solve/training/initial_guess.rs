@@ -4,7 +4,7 @@ use fastrand::Rng;
 use nalgebra::DMatrix;
 
 use super::trainer::Trainer;
-use crate::controller::Transform;
+use crate::controller::{Law, Transform};
 use crate::error::Result;
 use crate::solve::Method;
 use crate::solve::error::SolveError;
@@ -79,7 +79,7 @@ impl<'a> InitialGuesses<'a> {
             widths: options
                 .hidden
                 .clone()
-                .unwrap_or_else(|| default_widths(arguments)),
+                .unwrap_or_else(|| default_widths(law)),
             outputs: law.states(),
         };
         shape.check()?;
@@ -196,11 +196,13 @@ fn forecast(residuals: &[f64], more_orders: usize) -> f64 {
 }
 
 /// Two layers, of a width that suits the number of states and live values.
-fn default_widths(arguments: usize) -> Vec<usize> {
+fn default_widths(law: &Law) -> Vec<usize> {
+    let arguments = law.center().len();
     let width = match arguments {
         ..=2 => 8,
         3 => 10,
-        4 => 12,
+        // Over a live range, more than two outputs are slow to share 12 units.
+        4 if law.live().is_empty() || law.states() <= 2 => 12,
         _ => 16.min(limits::UNKNOWNS / (3 * arguments)),
     };
     vec![width; 2]
