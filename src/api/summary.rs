@@ -12,7 +12,7 @@ impl Verification {
         let keeps = if model.keeps.is_empty() {
             ""
         } else {
-            " and `keep` ranges"
+            " and keep ranges"
         };
         let mut text = format!(
             "{}: {verdict}, with the input limits{keeps} applied\n",

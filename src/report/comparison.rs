@@ -38,7 +38,7 @@ pub fn verification_rows(verification: &Verification, model: &Model) -> Vec<[Str
         rows[0][2] = "scheduled linear".into();
     }
     if verification.controller.share_outside_keep.is_some() {
-        rows.push(row("leave a `keep` range", &|trial| {
+        rows.push(row("leave a keep range", &|trial| {
             wording::percent(trial.share_outside_keep.unwrap_or(0.0))
         }));
     }

@@ -89,7 +89,7 @@ fn starts_at_rest(figures: &Figures) -> Result<Section> {
     } else {
         "Grey"
     };
-    section.text(format!("The settling time from each start in the whole box, with the input limits applied. {lost} marks the starts that are lost, or that leave a `keep` range."));
+    section.text(format!("The settling time from each start in the whole box, with the input limits applied. {lost} marks the starts that are lost, or that leave a keep range."));
     if figures.controller.law.center().len() > 2 {
         section.text("What a map does not name starts at the equilibrium.");
     }

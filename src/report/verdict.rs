@@ -15,6 +15,9 @@ pub fn verdict(
 ) -> Section {
     let record = &controller.record;
     let reach = match &record.region {
+        _ if record.converged && controller.recovery.is_some() => {
+            "The tolerance holds on the whole box, and a recovery law acts where a range would be left."
+        }
         _ if record.converged => "The tolerance holds on the whole box.",
         Some(_) if controller.recovery.is_some() => {
             "The tolerance holds on a part of the box, and a recovery law serves the rest."
@@ -33,7 +36,7 @@ pub fn verdict(
     let keeps = if controller.model.keeps.is_empty() {
         ""
     } else {
-        " and `keep` ranges"
+        " and keep ranges"
     };
     let mut section = Section::new("Verdict");
     section.verdict(

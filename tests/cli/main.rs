@@ -14,6 +14,7 @@ mod methods;
 mod plants;
 mod proof;
 mod real_loops;
+mod recovery;
 mod released_api;
 mod repl;
 mod report;

@@ -36,6 +36,8 @@ pub struct Outcomes {
     pub at_rest: Vec<bool>,
     /// The range of each state over the orbits that came to rest.
     pub envelope: Region,
+    /// The legs that all orbits took together, which tells a brisk law from a slow one.
+    pub legs: usize,
 }
 
 impl Outcomes {
@@ -71,6 +73,7 @@ impl<'a> Census<'a> {
     pub fn take(&self, contestant: Contestant, starts: &[Start]) -> Outcomes {
         let mut outcomes = Outcomes {
             at_rest: vec![false; starts.len()],
+            legs: 0,
             envelope: self.law.x0.iter().map(|&x| [x; 2]).collect(),
         };
         let mut moving: Vec<Orbit> = starts
@@ -86,6 +89,7 @@ impl<'a> Census<'a> {
             })
             .collect();
         for _ in 0..self.steps.div_ceil(LEG) {
+            outcomes.legs += moving.len();
             moving.par_chunks_mut(LANES).for_each_init(
                 || match contestant {
                     Contestant::Map(transform) => Some(Feedback::new(self.law, transform)),
@@ -134,15 +138,16 @@ impl<'a> Census<'a> {
             || {
                 for _ in 0..LEG {
                     point[..n].copy_from_slice(&arguments[..n]);
+                    law.angles.wrap(&mut arguments[..n], &targets.live);
                     let mut distance = Lanes::ZERO;
                     for state in 0..n {
-                        deviation[state] = point[state] - targets.x[state];
+                        deviation[state] = arguments[state] - targets.x[state];
                         distance =
                             distance.widen(deviation[state] * (1.0 / law.half_widths[state]));
-                        lowest[state] =
-                            lowest[state].zip(point[state], |low, x| if x < low { x } else { low });
+                        lowest[state] = lowest[state]
+                            .zip(arguments[state], |low, x| if x < low { x } else { low });
                         highest[state] = highest[state]
-                            .zip(point[state], |high, x| if x > high { x } else { high });
+                            .zip(arguments[state], |high, x| if x > high { x } else { high });
                     }
                     distance =
                         distance.widen(self.keeps.broken(&point, &mut excesses) * (2.0 * LOST));

@@ -119,8 +119,11 @@ impl<'a> Checkpoints<'a> {
             entry = self.long.enter(entry.recovery)?;
             best = &mut self.best_in_long;
         }
-        // A tie goes to the later law, which has had longer to settle.
-        if best.as_ref().is_none_or(|best| !best.is_ahead_of(&entry)) {
+        let is_better = |best: &Entry| {
+            entry.is_ahead_of(best)
+                || (!best.is_ahead_of(&entry) && entry.uniform.legs <= best.uniform.legs)
+        };
+        if best.as_ref().is_none_or(is_better) {
             *best = Some(entry);
         }
         Ok(())

@@ -1,4 +1,4 @@
-//! The starts that training draws from. Most lie at the edge of what the law can save so far.
+//! The starts that training draws from. Many lie at the edge of what the law can save so far.
 //!
 //! A start that is hopeless gives a gradient that misleads, and one that is easy gives little. So each start moves
 //! along its ray from the equilibrium: inward when it fails, and outward when it succeeds.
@@ -10,6 +10,7 @@ use fastrand::Rng;
 use super::schedule::target_at;
 use super::starts::{Start, Target, uniform_point};
 use crate::controller::{Law, Polynomial};
+use crate::kernel::LANES;
 
 const RAYS: usize = 1024;
 /// The live values that are trained on.
@@ -22,7 +23,7 @@ const ADVANCE: f64 = 1.1;
 /// A ray that never succeeds at its end is replaced too, with these odds at each visit.
 const RENEWAL_ODDS: f64 = 0.04;
 /// Ends are drawn from a box that is this much larger, and then clamped.
-const OVERSHOOT: f64 = 1.05;
+const OVERSHOOT: f64 = 1.15;
 
 pub struct Curriculum<'a> {
     law: &'a Law,
@@ -30,6 +31,8 @@ pub struct Curriculum<'a> {
     rays: Vec<Ray>,
     /// The first ray of the current batch.
     cursor: usize,
+    /// The first this many rays of each block always start from their ends.
+    uniform_lanes: usize,
 }
 
 struct Ray {
@@ -38,7 +41,7 @@ struct Ray {
 }
 
 impl<'a> Curriculum<'a> {
-    pub fn new(law: &'a Law, schedule: &Polynomial, random: &mut Rng) -> Self {
+    pub fn new(law: &'a Law, schedule: &Polynomial, uniform_share: f64, random: &mut Rng) -> Self {
         let count = if law.live().is_empty() { 1 } else { TARGETS };
         let target = |_| {
             Arc::new(target_at(
@@ -53,6 +56,7 @@ impl<'a> Curriculum<'a> {
             targets: (0..count).map(target).collect(),
             rays: Vec::new(),
             cursor: 0,
+            uniform_lanes: (uniform_share * LANES as f64) as usize,
         };
         curriculum.rays = (0..RAYS)
             .map(|_| curriculum.fresh_ray(FIRST_SCALE, random))
@@ -85,7 +89,8 @@ impl<'a> Curriculum<'a> {
     pub fn record(&mut self, successes: impl Iterator<Item = bool>, random: &mut Rng) {
         for has_succeeded in successes {
             let scale = self.rays[self.cursor].scale;
-            if (has_succeeded && scale == 1.0) || random.f64() < RENEWAL_ODDS {
+            let is_uniform = self.cursor % LANES < self.uniform_lanes;
+            if is_uniform || (has_succeeded && scale == 1.0) || random.f64() < RENEWAL_ODDS {
                 self.rays[self.cursor] = self.fresh_ray(1.0, random);
             } else {
                 let factor = if has_succeeded { ADVANCE } else { RETREAT };

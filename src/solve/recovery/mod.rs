@@ -8,6 +8,7 @@ mod curriculum;
 mod gate;
 mod linearizer;
 mod network;
+mod recipe;
 mod regression;
 mod rollout;
 mod schedule;

@@ -1,21 +1,23 @@
 //! Runs the outer law on a block of starts, and finds each orbit's gradient by the weights, backward through time.
 //!
-//! The cost of a step is ln(1 + V/V_core), where V is the design's quadratic form, plus penalties for nearing the end
-//! of a `keep` range and for a change of the input. The logarithm makes a far orbit count no more than a near one.
+//! The cost of a step is about the logarithm of V, the design's quadratic form, so that a far orbit counts no more than
+//! a near one. There are penalties for nearing the end of a `keep` range, for a change of the input, and for a network
+//! that is not silent near the equilibrium.
 
 use super::linearizer::Linearizer;
 use super::network::Network;
+use super::recipe::Recipe;
 use super::starts::{Start, Targets, gather};
 use crate::controller::{Keeps, Law, Region, Rows};
 use crate::kernel::{Batch, Lanes, with_widest_vectors};
 
-/// V_core: about 5% of the box from the equilibrium, where the linear controller can be left to finish.
-pub const CORE: f64 = 0.003;
+/// The V of an orbit that has arrived: about 5% of the box from the equilibrium.
+const ARRIVED: f64 = 0.003;
 /// An orbit is given up at this V, which is about 20 half-widths away, or at this excess over a `keep` range.
 const FAR: f64 = 400.0;
 const HOPELESS_EXCESS: f64 = 0.2;
 /// The penalty sets in this far inside a `keep` range, and has this slope at its end and beyond.
-pub const KEEP_MARGIN: f64 = 0.03;
+pub const KEEP_MARGIN: f64 = 0.07;
 pub const KEEP_PENALTY: f64 = 300.0;
 /// The cost of a jump of an input by its scale. It keeps the law from chattering.
 pub const SMOOTHNESS: f64 = 0.2;
@@ -25,6 +27,7 @@ const LEAK: f64 = 0.1;
 /// What all rollouts of one plant share.
 pub struct Course<'a> {
     pub law: &'a Law,
+    pub recipe: &'a Recipe,
     pub linearizer: Linearizer<'a>,
     pub keeps: &'a Keeps,
     pub keep_jacobian: Option<Batch>,
@@ -36,6 +39,8 @@ pub struct Course<'a> {
     /// V = sᵀ·form·s, where s is the deviation in half-widths.
     pub form: Rows,
     pub horizon: usize,
+    /// What is left of the gradient of later costs after one step back.
+    pub discount: f64,
     /// The fraction of V that the linear loop may have left at the horizon.
     pub decay: f64,
 }
@@ -119,13 +124,15 @@ impl<'a> Rollout<'a> {
         let mut energy = Lanes::ZERO;
         for (time, step) in self.steps.iter_mut().enumerate() {
             self.taken = time + 1;
+            deviation.copy_from_slice(&point[..n]);
+            course.law.angles.wrap(&mut deviation, &targets.live);
             for state in 0..n {
-                deviation[state] = point[state] - targets.x[state];
+                deviation[state] = deviation[state] - targets.x[state];
                 scaled[state] = deviation[state] * (1.0 / course.law.half_widths[state]);
             }
             energy = course.energy(&scaled, &mut step.by_state);
             if time == 0 {
-                good_enough = energy * course.decay + CORE;
+                good_enough = energy * course.decay + ARRIVED;
             }
             if let Some(jacobian) = &course.keep_jacobian {
                 course.keeps.excesses(&point, &mut excesses);
@@ -159,7 +166,7 @@ impl<'a> Rollout<'a> {
             for (state, x) in point[..n].iter_mut().enumerate() {
                 *x = is_running.select(step.plant[state], targets.x[state]);
             }
-            if energy.0.iter().all(|&energy| energy < 0.1 * CORE) {
+            if energy.0.iter().all(|&energy| energy < 0.1 * ARRIVED) {
                 break;
             }
         }
@@ -185,10 +192,13 @@ impl<'a> Rollout<'a> {
                 for (row, by_next) in by_next.iter().enumerate() {
                     sum = sum.plus_product(by_next, &step.plant[n + row * (n + m) + column]);
                 }
-                *by_variable = step
-                    .goes_on
-                    .select(sum, Lanes::ZERO)
-                    .map(|it| if it.is_finite() { it } else { 0.0 });
+                *by_variable = step.goes_on.select(sum, Lanes::ZERO).map(|it| {
+                    if it.is_finite() {
+                        it * course.discount
+                    } else {
+                        0.0
+                    }
+                });
             }
             let (by_state, by_input) = by_point.split_at_mut(n);
             let fade = step.nearness.map(|it| 1.0 - it);
@@ -208,8 +218,10 @@ impl<'a> Rollout<'a> {
                     let share = if clipped * by_u > 0.0 { LEAK } else { 0.0 };
                     if clipped == 0.0 { by_u } else { share * by_u }
                 });
-                adjoints[outputs][input] = by_wanted * fade * scale;
-                by_fade = by_fade.plus_product(&by_wanted, &(step.layers[outputs][input] * scale));
+                let output = step.layers[outputs][input];
+                adjoints[outputs][input] = by_wanted * fade * scale
+                    + output * step.nearness * (2.0 * course.recipe.restraint);
+                by_fade += output * (by_wanted * scale - output * course.recipe.restraint);
                 let [low, high] = course.cutoffs[input];
                 let by_linear = by_wanted.zip(step.linear[input], |by, u| {
                     if (low < u) & (u < high) { by } else { 0.0 }
@@ -240,7 +252,10 @@ impl Course<'_> {
             by_state[state] = Lanes::ZERO.plus_weighted(row, scaled);
             energy = energy.plus_product(&by_state[state], &scaled[state]);
         }
-        let by_energy = energy.map(|energy| 2.0 / (CORE + energy));
+        let Recipe {
+            core, saturation, ..
+        } = *self.recipe;
+        let by_energy = energy.map(|energy| 2.0 / ((core + energy) * (1.0 + energy / saturation)));
         for (by_state, half_width) in by_state.iter_mut().zip(&self.law.half_widths) {
             *by_state = *by_state * by_energy * (1.0 / half_width);
         }

@@ -5,6 +5,7 @@ use fastrand::Rng;
 use super::census::Census;
 use super::contest::{Checkpoints, Contest, Entry};
 use super::gate::{Outline, Surveyor};
+use super::recipe::RECIPES;
 use super::rollout::Course;
 use super::schedule;
 use super::training::Training;
@@ -14,18 +15,17 @@ use crate::solve::clock::Clock;
 use crate::solve::linear_design::LinearDesign;
 use crate::solve::validation::health_of;
 
-/// The widths of the band that are tried, as fractions of the box. A wide one is gentlest.
-const BANDS: [f64; 3] = [0.25, 0.05, 0.01];
-/// Outer laws are compared behind a gate with this band, which hardly alters them.
+/// Widths of the band, as fractions of the box. A wide one is gentlest, and a thin one loses the fewest starts.
+const WIDE_BAND: f64 = 0.25;
+const THIN_BAND: f64 = 0.01;
+/// Outer laws are compared behind a gate with this band.
 const TRIAL_BAND: f64 = 0.05;
 /// Training ends at this fraction of the time limit. The rest is for the last counts.
 const TRAINING_DEADLINE: f64 = 0.9;
-/// Each run's horizon, as a multiple of the usual one. Some plants must swing for long before they can be caught.
-const PATIENCE_OF_RUNS: [usize; 3] = [1, 3, 1];
 /// A run is measured in arithmetic, not in time, so that a seed gives one result. This is a few seconds of one core.
-const OPERATIONS_PER_RUN: f64 = 1e11;
+const OPERATIONS_PER_RUN: f64 = 4e10;
 /// The fractions of a run at which its law is judged.
-const CHECKPOINTS: [f64; 5] = [0.2, 0.4, 0.6, 0.8, 1.0];
+const CHECKPOINTS: [f64; 4] = [0.15, 0.4, 0.7, 1.0];
 
 pub struct Search<'a> {
     pub linear: &'a LinearDesign<'a>,
@@ -122,29 +122,31 @@ impl Search<'_> {
         let Some(outer) = trial.recovery.as_ref().map(|it| it.outer.clone()) else {
             return Ok(trial);
         };
-        let clock = self.clock;
-        if clock.is_over() {
+        if self.clock.is_over() {
             return Ok(trial);
         }
-        let outlines = [self.outline(&self.exact.record.envelope, random), validated];
-        let mut best: Option<Entry> = None;
-        for band in BANDS {
-            for outline in &outlines {
-                if clock.is_over() || best.as_ref().is_some_and(Entry::is_perfect) {
-                    break;
-                }
-                let entry =
-                    contest.enter(self.recovery(&Some(self.gate(outline, band)), outer.clone()))?;
-                best = Some(match best {
-                    Some(best) => better(best, entry),
-                    None => entry,
-                });
+        let enter = |outline: &Outline, band: f64| {
+            contest.enter(self.recovery(&Some(self.gate(outline, band)), outer.clone()))
+        };
+        let mut best = trial;
+        if !best.is_perfect() {
+            best = better(best, enter(&validated, THIN_BAND)?);
+        }
+        let envelope = self.outline(&self.exact.record.envelope, random);
+        for (outline, band) in [
+            (&envelope, WIDE_BAND),
+            (&envelope, TRIAL_BAND),
+            (&validated, WIDE_BAND),
+        ] {
+            if self.clock.is_over() {
+                break;
+            }
+            let entry = enter(outline, band)?;
+            if !best.clearly_beats(&entry) {
+                return Ok(entry);
             }
         }
-        Ok(match best {
-            Some(best) => better(best, trial),
-            None => trial,
-        })
+        Ok(best)
     }
 
     /// The best checkpoint of several runs. A law can get worse as it is trained, and a run can be unlucky.
@@ -156,14 +158,14 @@ impl Search<'_> {
     ) -> Result<Option<Entry>> {
         let mut checkpoints = Checkpoints::new(
             self.contest(self.starts / 2, random),
-            self.contest(4 * self.starts, random),
+            self.contest(3 * self.starts, random),
         );
-        for patience in PATIENCE_OF_RUNS {
+        for recipe in &RECIPES {
             let allowed = self.training_seconds_left();
             if allowed <= 0.0 {
                 break;
             }
-            let course = Course::new(self.linear.plant, self.census, &self.input_scales, patience)?;
+            let course = Course::new(self.linear.plant, self.census, &self.input_scales, recipe)?;
             let mut training = Training::new(&course, schedule, random.fork());
             let mut operations = 0.0;
             let mut progress = 0.0;
@@ -182,9 +184,13 @@ impl Search<'_> {
                     correction: Some(training.correction()),
                 };
                 checkpoints.offer(self.recovery(gate, outer))?;
-                if checkpoints.has_perfect() || self.training_seconds_left() <= 0.0 {
-                    return Ok(checkpoints.into_best());
+                if self.training_seconds_left() <= 0.0 {
+                    break;
                 }
+            }
+            // A law that is perfect early in a run is mostly slow, so the run is finished first.
+            if checkpoints.has_perfect() {
+                break;
             }
         }
         Ok(checkpoints.into_best())

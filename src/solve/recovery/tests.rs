@@ -6,7 +6,8 @@ use fastrand::Rng;
 
 use super::census::Census;
 use super::network::Network;
-use super::rollout::{CORE, Course, KEEP_MARGIN, KEEP_PENALTY, Rollout, SMOOTHNESS};
+use super::recipe::RECIPES;
+use super::rollout::{Course, KEEP_MARGIN, KEEP_PENALTY, Rollout, SMOOTHNESS};
 use super::starts::Start;
 use super::{schedule, search};
 use crate::controller::{Controller, Correction, Keeps, OuterLaw, Recovery, matrix};
@@ -47,8 +48,9 @@ fn the_gradient_is_that_of_the_exported_law() {
     let keeps = Keeps::new(&model, &linear.law).unwrap();
     let census = Census::new(&linear.law, &*dynamics, &keeps).unwrap();
     let scales = search::input_scales(&linear.law);
-    let mut course = Course::new(&plant, &census, &scales, 1).unwrap();
+    let mut course = Course::new(&plant, &census, &scales, &RECIPES[0]).unwrap();
     course.horizon = STEPS;
+    course.discount = 1.0;
     let mut random = Rng::with_seed(3);
     let schedule = schedule::fit(&linear, &scales, &mut random);
     let mut network = Network::new(vec![3, 4, 5, 1], &mut random);
@@ -86,11 +88,19 @@ fn the_gradient_is_that_of_the_exported_law() {
         let mut total = 0.0;
         for _ in 0..STEPS {
             let scaled = nalgebra::dvector![x - SET_POINT, v / 2.0];
-            total += (scaled.dot(&(matrix(&course.form) * &scaled)) / CORE).ln_1p();
+            total += (scaled.dot(&(matrix(&course.form) * &scaled)) / course.recipe.core).ln_1p();
             let into_margin = (v / SPEED_LIMIT - 1.0 + KEEP_MARGIN).max(0.0);
             let curved = into_margin.min(KEEP_MARGIN);
             total += KEEP_PENALTY * (curved * curved / (2.0 * KEEP_MARGIN) + into_margin - curved);
             let u = law.evaluate(&[x, v, SET_POINT])[0];
+            let linear = start.target.u[0]
+                + start.target.gain[0] * (x - SET_POINT)
+                + start.target.gain[1] * v;
+            let nearness = 1.0
+                / (1.0 + (course.recipe.sharpness * scaled.norm() / course.fade_radius).powi(2));
+            total += course.recipe.restraint
+                * nearness
+                * ((u - linear) / (1.0 - nearness) / scales[0]).powi(2);
             total += SMOOTHNESS * ((u - last_input.replace(u).unwrap_or(u)) / scales[0]).powi(2);
             [x, v] = [x + 0.1 * v, v + 0.1 * (u + x.sin())];
         }

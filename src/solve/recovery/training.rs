@@ -11,6 +11,7 @@ use super::curriculum::Curriculum;
 
 use super::linearizer::Linearizer;
 use super::network::Network;
+use super::recipe::Recipe;
 use super::rollout::{Course, Rollout};
 use crate::controller::{Correction, Law, Polynomial, cutoffs, half_widths};
 use crate::design::rows;
@@ -23,19 +24,15 @@ const HORIZON_FACTOR: usize = 3;
 const NEAR_REST: f64 = 0.05;
 const SHORTEST_HORIZON: usize = 160;
 const LONGEST_HORIZON: usize = 500;
-/// The network's arguments are this at the faces of the box.
-const SHARPNESS: f64 = 2.0;
-/// In half-widths. Nearer the equilibrium, the network fades out.
-const FADE_RADIUS: f64 = 0.1;
 /// Each of the two layers has two units for an argument, within these bounds.
 const LEAST_WIDTH: usize = 16;
 const MOST_WIDTH: usize = 32;
 /// The blocks of starts in a batch.
 const BLOCKS: usize = 4;
-const CLIPPING_QUANTILE: f64 = 0.75;
+
 /// The learning rate rises over the first steps, and then falls along a cosine.
 const WARM_UP: f64 = 20.0;
-const FIRST_RATE: f64 = 0.01;
+
 const LAST_RATE: f64 = 2e-4;
 /// Small weights give a smooth law, which is also the easier to prove.
 const WEIGHT_DECAY: f64 = 0.02;
@@ -46,16 +43,15 @@ const SQUARE_MEMORY: f64 = 0.99;
 const DOUBLINGS: usize = 24;
 
 impl<'a> Course<'a> {
-    /// `patience` multiplies the horizon.
     pub fn new(
         plant: &Plant,
         census: &Census<'a>,
         input_scales: &'a [f64],
-        patience: usize,
+        recipe: &'a Recipe,
     ) -> Result<Self> {
         let law = census.law;
         let scales = [&law.half_widths, input_scales].concat();
-        let horizon = patience
+        let horizon = recipe.patience
             * (HORIZON_FACTOR * law.horizon(NEAR_REST)?).clamp(SHORTEST_HORIZON, LONGEST_HORIZON);
         Ok(Self {
             law,
@@ -66,18 +62,20 @@ impl<'a> Course<'a> {
             cutoffs: cutoffs(&law.limits, input_scales),
             gain: half_widths(&law.domain())
                 .iter()
-                .map(|it| SHARPNESS / it)
+                .map(|it| recipe.sharpness / it)
                 .collect(),
-            fade_radius: FADE_RADIUS * SHARPNESS,
-            form: rows(&quadratic_form(law)),
+            fade_radius: recipe.fade_radius * recipe.sharpness,
+            form: rows(&quadratic_form(law, recipe.least_weight)),
             horizon,
+            recipe,
+            discount: 1.0 - 1.0 / (recipe.memory * horizon as f64),
             decay: 2.0 * (1.0 - law.margin()).powi(2 * horizon as i32),
         })
     }
 }
 
-/// P = Σ (Aᵏ)ᵀ·Aᵏ in half-widths, which falls along every orbit of the linear loop. Its diagonal has the mean 1.
-fn quadratic_form(law: &Law) -> DMatrix<f64> {
+/// P = Σ (Aᵏ)ᵀ·Aᵏ in half-widths, which falls along every orbit of the linear loop. It is scaled to about 1.
+fn quadratic_form(law: &Law, least_weight: f64) -> DMatrix<f64> {
     let n = law.states();
     let mut power = law.scaled_a();
     let mut form = DMatrix::identity(n, n);
@@ -85,7 +83,7 @@ fn quadratic_form(law: &Law) -> DMatrix<f64> {
         form += power.transpose() * &form * &power;
         power = &power * &power;
     }
-    &form * (n as f64 / form.trace())
+    &form * (n as f64 / form.trace()) + DMatrix::identity(n, n) * least_weight
 }
 
 /// One run of training, from the linear controller.
@@ -111,7 +109,7 @@ impl<'a> Training<'a> {
         );
         Self {
             course,
-            curriculum: Curriculum::new(law, schedule, &mut random),
+            curriculum: Curriculum::new(law, schedule, course.recipe.uniform_share, &mut random),
             rollouts: (0..BLOCKS)
                 .map(|_| Rollout::new(course, &network))
                 .collect(),
@@ -145,7 +143,7 @@ impl<'a> Training<'a> {
         self.iterations += 1;
         let warm_up = f64::min(f64::from(self.iterations) / WARM_UP, 1.0);
         let cosine = (1.0 + (PI * progress).cos()) / 2.0;
-        let rate = warm_up * (LAST_RATE + (FIRST_RATE - LAST_RATE) * cosine);
+        let rate = warm_up * (LAST_RATE + (self.course.recipe.rate - LAST_RATE) * cosine);
         let shrinkage = 1.0 - rate * WEIGHT_DECAY;
         let mean_bias = 1.0 - MEAN_MEMORY.powi(self.iterations);
         let square_bias = 1.0 - SQUARE_MEMORY.powi(self.iterations);
@@ -163,7 +161,7 @@ impl<'a> Training<'a> {
         (steps * LANES * per_step) as f64
     }
 
-    /// Gradients through an unstable orbit explode, so none may be longer than most of the batch's are.
+    /// Gradients through an unstable orbit explode, so none may be longer than a quantile of the batch's.
     /// The sum is in units of that length.
     fn clipped_gradient(&self) -> Vec<f64> {
         let length = |rollout: &Rollout| {
@@ -181,7 +179,7 @@ impl<'a> Training<'a> {
             .collect();
         usable.sort_by(f64::total_cmp);
         let longest = usable
-            .get((CLIPPING_QUANTILE * usable.len() as f64) as usize)
+            .get((self.course.recipe.clipping_quantile * usable.len() as f64) as usize)
             .copied()
             .unwrap_or(1.0);
         let mut gradient = vec![0.0; self.network.weights.len()];

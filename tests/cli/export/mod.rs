@@ -11,6 +11,7 @@ mod firmware;
 mod fmu;
 mod live_values;
 mod models;
+mod recovery;
 mod tables;
 mod together;
 
