@@ -5,6 +5,7 @@ mod design;
 mod export;
 mod faults;
 mod files;
+mod format_2;
 mod language;
 mod large;
 mod library;
