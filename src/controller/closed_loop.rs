@@ -7,13 +7,12 @@ use crate::design::rows;
 use crate::kernel::{Lanes, with_widest_vectors};
 use crate::plant::Dynamics;
 
+/// The input limits are not applied.
 #[derive(Clone, Copy)]
 pub struct ClosedLoop<'a> {
     pub dynamics: &'a dyn Dynamics,
     pub law: &'a Law,
     pub transform: &'a Transform,
-    /// Whether inputs are held to their limits.
-    pub clips: bool,
 }
 
 /// A block of orbits, at one step.
@@ -84,11 +83,6 @@ impl Orbits<'_> {
         x.copy_from_slice(&self.arguments[..law.states()]);
         self.feedback
             .evaluate_unwrapped(&self.arguments, &mut self.z, u);
-        if self.system.clips {
-            for (u, &[low, high]) in u.iter_mut().zip(&law.limits) {
-                *u = u.map(|value| value.clamp(low, high));
-            }
-        }
     }
 
     /// Takes one step, and returns the residual of the point that it leaves. It is infinite where it is not finite.

@@ -82,7 +82,6 @@ fn the_linear_controllers_residual_is_its_quadratic_term() {
         dynamics: &Quadratic,
         law: &law,
         transform: &law.linear_transform(),
-        clips: false,
     };
     let effort = Effort {
         starts: 256,

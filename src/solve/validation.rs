@@ -106,7 +106,6 @@ impl<'a> Validator<'a> {
             dynamics: &*self.dynamics,
             law: self.law,
             transform,
-            clips: false,
         }
     }
 

@@ -85,7 +85,6 @@ impl Figures<'_> {
             dynamics: &*self.rig.dynamics,
             law: &self.controller.law,
             transform: &self.controller.transform,
-            clips: false,
         };
         let mut recovery = self.rig.recovery.clone();
         let mut orbits = unclipped.orbits();

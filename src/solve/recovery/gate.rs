@@ -160,7 +160,6 @@ impl Surveyor<'_> {
             dynamics,
             law,
             transform: self.transform,
-            clips: false,
         }
         .orbits();
         let live = gather(starts, |it| &it.target.live);
