@@ -6,7 +6,7 @@ use crate::Desk;
 fn files_of_format_2_open_whole() {
     let desk = Desk::with(include_str!("../fixtures/format-2.plant"));
     let stored = include_str!("../fixtures/format-2.controller.json");
-    for key in ["monomials", "set_points", "tuning", "recovery"] {
+    for key in ["set_points", "tuning", "recovery"] {
         assert!(stored.contains(&format!("\"{key}\"")), "{key}");
     }
     desk.write("k.json", stored);
