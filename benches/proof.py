@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-
 from harness import PLANTC, ROOT, heading, model, plantc, row, solve, timed_json
+from numpy.typing import NDArray
 
 # The proven fractions of CT-BaB (Shi et al., 2026). These plants must also keep every state within the box.
 RECORDS = {"bench_pendulum": 0.877, "bench_path": 0.578, "bench_cartpole": 0.084}
