@@ -19,6 +19,8 @@ use crate::taylor::Algebra;
 const GRAM_ENTRIES: usize = 30_000_000;
 /// A worker is worth its overhead from this many blocks times states times unknowns on.
 const LEAST_WORK: usize = 20_000;
+/// Fewer columns of the Gram matrix are not worth handing to another thread.
+const COLUMNS_PER_TASK: usize = 64;
 
 /// What the map is fitted to.
 pub enum Target {
@@ -215,17 +217,8 @@ impl LeastSquares for Problem<'_> {
             .par_iter_mut()
             .for_each(|worker| worker.form_gram(shared, whitening, clock));
         std::mem::swap(gram, &mut workers[0].gram);
-        for column in 0..gram.ncols() {
-            let sums = &mut gram.col_as_slice_mut(column)[column..];
-            for worker in &workers[1..] {
-                for (sum, part) in sums
-                    .iter_mut()
-                    .zip(&worker.gram.col_as_slice(column)[column..])
-                {
-                    *sum += part;
-                }
-            }
-        }
+        let parts: Vec<&Mat<f64>> = workers[1..].iter().map(|worker| &worker.gram).collect();
+        add_lower_triangles(gram, &parts);
         if self.has_origin_rows() {
             add_gram(
                 gram,
@@ -255,4 +248,21 @@ impl LeastSquares for Problem<'_> {
             .copy_from(of_origin);
         jacobian
     }
+}
+
+fn add_lower_triangles(total: &mut Mat<f64>, parts: &[&Mat<f64>]) {
+    let columns: Vec<_> = total.col_iter_mut().enumerate().collect();
+    let columns = columns.into_par_iter().with_min_len(COLUMNS_PER_TASK);
+    columns.for_each(|(column, sums)| {
+        let sums = sums.try_as_col_major_mut();
+        let sums = sums
+            .expect("a column of a Mat is contiguous")
+            .as_slice_mut();
+        for part in parts {
+            let entries = &part.col_as_slice(column)[column..];
+            for (sum, entry) in sums[column..].iter_mut().zip(entries) {
+                *sum += entry;
+            }
+        }
+    });
 }

@@ -8,9 +8,13 @@ use faer::linalg::cholesky::llt;
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, Col, ColRef, Mat, Par};
+use rayon::prelude::*;
 
 use super::least_squares::LeastSquares;
 use crate::solve::clock::Clock;
+
+/// The columns that one thread takes at a time. It is fixed, so that rounding is the same on any number of threads.
+const STRIP: usize = 48;
 
 pub struct NormalEquations {
     gram: Mat<f64>,
@@ -40,22 +44,28 @@ impl NormalEquations {
 
     /// Forms JᵀJ where the problem was last linearized.
     pub fn form(&mut self, problem: &mut dyn LeastSquares, clock: &Clock) {
-        problem.gram(&mut self.gram, self.whitening.as_ref(), clock);
-        if let Some(whitening) = &self.whitening {
-            let size = whitening.nrows();
-            self.whitened_identity.resize_with(size, size, |_, _| 0.0);
-            triangular::matmul(
-                &mut self.whitened_identity,
-                BlockStructure::TriangularLower,
-                Accum::Replace,
-                whitening,
-                BlockStructure::TriangularLower,
-                whitening.transpose(),
-                BlockStructure::TriangularUpper,
-                1.0,
-                Par::Seq,
-            );
-        }
+        let Some(whitening) = &self.whitening else {
+            return problem.gram(&mut self.gram, None, clock);
+        };
+        let size = whitening.nrows();
+        let identity = &mut self.whitened_identity;
+        identity.resize_with(size, size, |_, _| 0.0);
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| {
+                triangular::matmul(
+                    identity,
+                    BlockStructure::TriangularLower,
+                    Accum::Replace,
+                    whitening,
+                    BlockStructure::TriangularLower,
+                    whitening.transpose(),
+                    BlockStructure::TriangularUpper,
+                    1.0,
+                    Par::Seq,
+                );
+            });
+            problem.gram(&mut self.gram, Some(whitening), clock);
+        });
     }
 
     pub fn mean_diagonal(&self) -> f64 {
@@ -110,6 +120,21 @@ impl NormalEquations {
         let whitening = self
             .whitening
             .get_or_insert_with(|| Mat::identity(size, size));
-        solve_lower_triangular_in_place(self.factor.as_ref(), whitening.as_mut(), Par::Seq);
+        // W is lower triangular, so each strip of its columns starts at the diagonal.
+        let mut strips = Vec::new();
+        let mut rest = whitening.as_mut();
+        while rest.ncols() > 0 {
+            let width = STRIP.min(rest.ncols());
+            let (strip, later) = rest.split_at_col_mut(width);
+            let height = later.ncols();
+            rest = later.subrows_mut(width, height);
+            strips.push(strip);
+        }
+        strips.into_par_iter().with_max_len(1).for_each(|strip| {
+            let height = strip.nrows();
+            let first = size - height;
+            let factor = self.factor.submatrix(first, first, height, height);
+            solve_lower_triangular_in_place(factor, strip, Par::Seq);
+        });
     }
 }
