@@ -73,8 +73,8 @@ impl Core {
                 && let Some(rate) = norm.contraction_rate(&next, &inverse)
                 && (Interval::point(rate) * radius + drift).high <= radius
                 // The fixed point is within drift/(1 - q) of the center.
-&& offset + widest * drift / (1.0 - rate) < AT_REST
-&& let Some(scale) = norm.inscribed_scale(system, &center, radius)
+                && offset + widest * drift / (1.0 - rate) < AT_REST
+                && let Some(scale) = norm.inscribed_scale(system, &center, radius)
             {
                 return Ok(Self {
                     norm,
