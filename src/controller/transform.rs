@@ -153,6 +153,13 @@ impl Transform {
         self.hidden.iter().map(|layer| layer.biases.len())
     }
 
+    /// The largest size of a weight of the network, or 0 without one.
+    pub fn largest_weight(&self) -> f64 {
+        let hidden = self.hidden.iter().flat_map(|layer| &layer.weights);
+        let weights = hidden.chain(&self.output).flatten();
+        weights.fold(0.0, |largest, weight| weight.abs().max(largest))
+    }
+
     /// The map whose outputs are `map` times these.
     pub fn mapped(&self, map: &DMatrix<f64>) -> Self {
         Self {

@@ -21,6 +21,8 @@ struct Node {
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     Open,
+    /// Not proven, but every start that was sampled in it came to rest.
+    Promising,
     /// With about how many steps its orbits take to reach a hub.
     Proven {
         steps: u32,
@@ -30,6 +32,16 @@ enum State {
         axis: u16,
         at: f64,
         lower: CellId,
+    },
+}
+
+/// What is known of the cell that a point is in.
+pub enum Outlook {
+    Unknown,
+    Promising,
+    /// With about how many steps it takes from there to a hub.
+    Proven {
+        steps: u32,
     },
 }
 
@@ -108,17 +120,21 @@ impl Partition {
         }
     }
 
-    /// About how many steps it takes from a point to a hub, if the point is in a proven cell.
-    pub fn steps_from(&self, point: impl Fn(usize) -> f64) -> Option<u32> {
+    pub fn mark_promising(&mut self, cell: CellId) {
+        self.nodes[cell as usize].state = State::Promising;
+    }
+
+    pub fn outlook(&self, point: impl Fn(usize) -> f64) -> Outlook {
         let mut axes = self.region.iter().enumerate();
         if !axes.all(|(axis, range)| range.contains(point(axis))) {
-            return None;
+            return Outlook::Unknown;
         }
         let mut cell = Self::ROOT;
         loop {
             match self.nodes[cell as usize].state {
-                State::Open => return None,
-                State::Proven { steps } => return Some(steps),
+                State::Open => return Outlook::Unknown,
+                State::Promising => return Outlook::Promising,
+                State::Proven { steps } => return Outlook::Proven { steps },
                 State::Split { axis, at, lower } => {
                     cell = lower + CellId::from(point(axis.into()) > at)
                 }
@@ -139,7 +155,7 @@ impl Partition {
     /// Cells are closed, so a box that ends at a cut needs only one side. The depth is bounded by the least width of a cell.
     fn cell_covers(&self, cell: CellId, query: &[Interval]) -> bool {
         match self.nodes[cell as usize].state {
-            State::Open => false,
+            State::Open | State::Promising => false,
             State::Proven { .. } => true,
             State::Split { axis, at, lower } => {
                 let range = query[usize::from(axis)];
@@ -165,7 +181,7 @@ impl Partition {
             match self.nodes[cell as usize].state {
                 State::Proven { .. } => cells.push(region),
                 // No hub is as much as a turn wide, so they do not overlap.
-                State::Open => {
+                State::Open | State::Promising => {
                     cells.extend(self.hubs.iter().filter_map(|hub| overlap(hub, &region)))
                 }
                 State::Split { axis, lower, .. } => {

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::budget::Budget;
-use super::partition::Partition;
+use super::partition::{Outlook, Partition};
 use super::system::System;
 use crate::kernel::{LANES, Lanes, with_widest_vectors};
 
@@ -14,6 +14,17 @@ const LEAST_APPROACH: f64 = 1e-6;
 const STEPS_BETWEEN_CHECKS: usize = 64;
 /// Orbits are looked up among the proven cells after about this many operations each, which cost a few times more.
 const LOOKUP_OPERATIONS: usize = 10_000;
+/// A promising cell must not vouch for its own starts, so their orbits are first given this many steps to leave it.
+const STEPS_BEFORE_TRUST: usize = 7;
+
+/// How far an orbit is followed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Care {
+    /// Until it is proven to come to rest.
+    Thorough,
+    /// Until it is in a promising cell. That may hide a failure, so it serves only to guide the search.
+    Quick,
+}
 
 /// How an orbit has ended.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -55,6 +66,7 @@ impl Sampler<'_> {
         starts: &[Lanes],
         steps: usize,
         proven: &Partition,
+        care: Care,
         budget: &Budget,
     ) -> [Ending; LANES] {
         let system = self.system;
@@ -75,11 +87,14 @@ impl Sampler<'_> {
             let distances = self.distances(&x, &mut peaks[4 * step / steps]);
             moving.retain(|&lane| {
                 endings[lane] = self.ending(step, distances.0[lane], kept, lane);
-                if endings[lane] == Ending::Undecided
-                    && (step + 1) % lookup_interval == 0
-                    && let Some(rest) = proven.steps_from(|state| x[state].0[lane])
-                {
-                    endings[lane] = Ending::Arrives(step + rest as usize);
+                if endings[lane] == Ending::Undecided && (step + 1) % lookup_interval == 0 {
+                    endings[lane] = match proven.outlook(|state| x[state].0[lane]) {
+                        Outlook::Proven { steps } => Ending::Arrives(step + steps as usize),
+                        Outlook::Promising if care == Care::Quick && step >= STEPS_BEFORE_TRUST => {
+                            Ending::Arrives(step + self.steps_to_hub(distances.0[lane]))
+                        }
+                        _ => Ending::Undecided,
+                    };
                 }
                 endings[lane] == Ending::Undecided
             });
@@ -96,6 +111,11 @@ impl Sampler<'_> {
             }
         }
         endings
+    }
+
+    /// By the slowest pole, from a distance in half-widths.
+    fn steps_to_hub(&self, distance: f64) -> usize {
+        ((distance / self.scale).ln() * self.system.time_constant) as usize
     }
 
     /// Now and then, puts the orbits that have ended back near the center. Left alone, they would reach numbers so large

@@ -28,7 +28,7 @@ const DIVE_ROUNDS: usize = 48;
 /// The fraction of a cell that is assumed to come to rest when none of its samples do. It puts such cells last.
 const FAINT_HOPE: f64 = 1e-25;
 /// A cell that takes twice as long to arrive waits as if it had been halved this many times.
-const OUTWARD_BIAS: f64 = 5.0;
+const OUTWARD_BIAS: f64 = 8.0;
 /// With a counterexample in hand, the search ends once it can gain less than this fraction of what it has proven.
 const NEGLIGIBLE_GAIN: f64 = 1e-3;
 
@@ -186,6 +186,9 @@ impl<'a> Search<'a> {
                 for (index, region) in halves(&cell.region, axis).into_iter().enumerate() {
                     let known_steps = prospects[index].steps.or(prospects[1 - index].steps);
                     let steps = known_steps.unwrap_or(cell.steps);
+                    if prospects[index].at_rest == 1.0 {
+                        self.partition.mark_promising(ids[index]);
+                    }
                     let half = self.cell(ids[index], region, prospects[index].at_rest, steps);
                     self.open_gain += half.gain;
                     if is_in_dive {

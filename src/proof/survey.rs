@@ -6,7 +6,7 @@ use super::budget::Budget;
 use super::enclosure::Interval;
 use super::outcome::{Findings, Proof};
 use super::prover::{check_provable, investigate};
-use super::sampling::{Ending, Sampler};
+use super::sampling::{Care, Ending, Sampler};
 use super::system::System;
 use crate::error::Result;
 use crate::kernel::Points;
@@ -113,6 +113,7 @@ impl Survey {
                 starts.block(block),
                 PATIENCE * self.system.horizon,
                 &self.findings.partition,
+                Care::Thorough,
                 &budget,
             )
         };

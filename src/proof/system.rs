@@ -30,6 +30,8 @@ pub struct System {
     pub angles: Vec<usize>,
     /// How many steps a start is first given to come to rest.
     pub horizon: usize,
+    /// The steps in which the slowest mode falls by a factor e.
+    pub time_constant: f64,
 }
 
 impl System {
@@ -79,6 +81,7 @@ impl System {
             equilibrium,
             angles: model.angles.clone(),
             horizon: allowed_steps(|fraction| controller.law.horizon(fraction))?,
+            time_constant: -1.0 / (1.0 - controller.law.margin()).ln(),
         })
     }
 

@@ -4,7 +4,7 @@ use super::budget::Budget;
 use super::enclosure::Interval;
 use super::flow::{Arrival, Flow};
 use super::partition::Partition;
-use super::sampling::{Ending, Failure, FailureKind, Sampler};
+use super::sampling::{Care, Ending, Failure, FailureKind, Sampler};
 use crate::controller::scatter;
 use crate::kernel::{LANES, Lanes};
 use crate::limits;
@@ -65,9 +65,16 @@ impl Trial<'_> {
         let region: Vec<[f64; 2]> = cell.iter().map(|it| [it.low, it.high]).collect();
         let starts = scatter(&region, LANES, &mut fastrand::Rng::with_seed(seed));
         let horizon = self.sampler.system.horizon;
-        let mut endings = self
-            .sampler
-            .run(starts.block(0), horizon, self.partition, self.budget);
+        let care = if self.wants_counterexample {
+            Care::Thorough
+        } else {
+            Care::Quick
+        };
+        let run = |steps: usize| {
+            self.sampler
+                .run(starts.block(0), steps, self.partition, care, self.budget)
+        };
+        let mut endings = run(horizon);
         let mut counterexample = None;
         if self.wants_counterexample {
             let is_doubtful = |ending: &Ending| match ending {
@@ -79,9 +86,7 @@ impl Trial<'_> {
                 let steps = (PATIENCE * horizon)
                     .min(limits::ORBIT_STEPS)
                     .max(2 * horizon);
-                endings = self
-                    .sampler
-                    .run(starts.block(0), steps, self.partition, self.budget);
+                endings = run(steps);
             }
             let failures = endings
                 .iter()

@@ -30,6 +30,10 @@ const LARGE_PLANT: usize = 14;
 /// With more than this, a network takes minutes a round, and does not catch up with the local polynomials.
 const TOO_LARGE_FOR_NETWORK: usize = 24;
 const SMALLEST_SCALE: f64 = 1e-3;
+/// A fresh network's weights stay near 1. One with a weight beyond this has terms that cancel.
+const STRAINED_WEIGHT: f64 = 30.0;
+/// The seconds of effort in which a fresh network may replace a strained one.
+const EFFORT_FOR_RETRAINING: f64 = 5.0;
 
 struct Search<'a, 'h> {
     trainer: &'a Trainer<'a>,
@@ -100,6 +104,7 @@ pub fn train(trainer: &Trainer, history: &mut History, random: &mut Rng) -> Resu
         let ceiling = boundary.map_or(search.state.scale, |it| it.scale);
         search.try_untrained_guesses(ceiling)?;
         search.train_on_part_of_box(ceiling)?;
+        search.retrain_if_strained()?;
         if trainer.clock.is_interrupted() {
             cause = Some(Cause::Interrupted);
         }
@@ -301,6 +306,25 @@ impl Search<'_, '_> {
                 most_effort,
             })?;
         }
+        Ok(())
+    }
+
+    /// A network that was pushed against a singularity keeps large weights that cancel. They cost digits in f32, and
+    /// make the bounds of a proof too wide. A fresh one mostly reaches the same box without them.
+    fn retrain_if_strained(&mut self) -> Result<()> {
+        let Trainer {
+            validator, clock, ..
+        } = *self.trainer;
+        let is_strained = |best: &Best| best.region.transform.largest_weight() > STRAINED_WEIGHT;
+        if clock.is_over() || !self.best.as_ref().is_some_and(is_strained) {
+            return Ok(());
+        }
+        let scale = self.validated_scale();
+        self.state = self.fresh_state(scale)?;
+        self.attempt(Aim::Part {
+            scale,
+            most_effort: validator.effort() + EFFORT_FOR_RETRAINING,
+        })?;
         Ok(())
     }
 
