@@ -8,6 +8,9 @@ use rayon::prelude::*;
 use crate::kernel::with_widest_vectors;
 use crate::taylor::Algebra;
 
+/// The sum over the variables is made in this many parts, whatever the number of threads.
+const PARTS: usize = 6;
+
 /// A coefficient that is not zero.
 struct Term {
     monomial: usize,
@@ -33,16 +36,21 @@ pub fn top_degree(algebra: &Algebra, outer: &DMatrix<f64>, inner: &[Vec<f64>]) -
             .collect(),
     };
     let top = algebra.monomials.of_degree(order);
-    // The parts are added in a fixed order, so threads do not change the sum.
-    let parts: Vec<Vec<f64>> = (0..inner.len())
+    let width = outer.nrows();
+    let part = |part: usize| {
+        let mut sum = vec![0.0; width * top.end];
+        for variable in (part..inner.len()).step_by(PARTS) {
+            let quotient = composition.quotient(1 + variable, order - 1);
+            composition.add_product(&mut sum, variable, &quotient, order, order);
+        }
+        DMatrix::from_column_slice(width, top.len(), &sum[width * top.start..])
+    };
+    let parts: Vec<DMatrix<f64>> = (0..PARTS)
         .into_par_iter()
-        .map(|variable| composition.quotient(1 + variable, order - 1))
+        .with_max_len(1)
+        .map(part)
         .collect();
-    let mut sum = vec![0.0; outer.nrows() * top.end];
-    for (variable, part) in parts.iter().enumerate() {
-        composition.add_product(&mut sum, variable, part, order, order);
-    }
-    DMatrix::from_column_slice(outer.nrows(), top.len(), &sum[outer.nrows() * top.start..])
+    parts.into_iter().sum()
 }
 
 fn nonzero_terms(algebra: &Algebra, series: &[f64], order: usize) -> Vec<Term> {

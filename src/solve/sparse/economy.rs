@@ -22,6 +22,8 @@ use crate::solve::validation::Validator;
 const MOST_WORK: f64 = 3e9;
 /// How alike an error of the map is at one sample and the next. It only steers the direction of the change.
 const PERSISTENCE: f64 = 0.9;
+/// Sums over the points are made in this many parts, whatever the number of threads.
+const PARTS: usize = 4;
 
 /// What an input is a sum of, beyond its linear part: monomials, and then units of the network.
 struct Terms {
@@ -94,6 +96,22 @@ impl<'a> Economy<'a> {
     }
 
     fn gram(&self, input: usize, validator: &Validator, points: &Points) -> Mat<f64> {
+        let part = |part: usize| self.part_of_gram(input, part, validator, points);
+        let mut parts: Vec<Mat<f64>> = (0..PARTS).into_par_iter().map(part).collect();
+        let mut gram = parts.swap_remove(0);
+        for part in parts {
+            gram += part;
+        }
+        gram
+    }
+
+    fn part_of_gram(
+        &self,
+        input: usize,
+        part: usize,
+        validator: &Validator,
+        points: &Points,
+    ) -> Mat<f64> {
         let by_present = &self.sensitivity.by_present * self.directions.column(input);
         let by_next = &self.sensitivity.by_next * self.directions.column(input);
         // |by_next·δ(x⁺) - by_present·δ(x)|² is the sum of two squares: along by_present, and across it.
@@ -106,7 +124,7 @@ impl<'a> Economy<'a> {
         let mut orbits = validator.closed_loop(self.transform).orbits();
         let mut rows = Mat::zeros(2 * LANES, size);
         let mut gram = Mat::zeros(size, size);
-        for block in 0..points.blocks() {
+        for block in (part..points.blocks()).step_by(PARTS) {
             orbits.start(points.block(block));
             orbits.advance();
             let filled = points.filled(block);

@@ -5,6 +5,8 @@
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 
+use crate::kernel::with_widest_vectors;
+
 /// The part of its diagonal that is added to the Gram matrix. Monomials are nearly dependent, and without it they would
 /// stand in for one another with huge coefficients, which single precision cannot sum.
 const DAMPING: f64 = 1e-9;
@@ -96,14 +98,19 @@ impl Remaining {
         for (other, &entry) in moved.iter().enumerate().filter(|_| place < last) {
             self.inverse[(other.max(place), other.min(place))] = entry;
         }
-        for column in 0..last {
-            let factor = coupling[column] / pivot;
-            self.values[column] -= factor * value;
-            let entries = &mut self.inverse.col_as_slice_mut(column)[column..last];
-            for (entry, coupling) in entries.iter_mut().zip(&coupling[column..]) {
-                *entry -= factor * coupling;
-            }
-        }
+        with_widest_vectors(
+            #[inline(always)]
+            || {
+                for column in 0..last {
+                    let factor = coupling[column] / pivot;
+                    self.values[column] -= factor * value;
+                    let entries = &mut self.inverse.col_as_slice_mut(column)[column..last];
+                    for (entry, coupling) in entries.iter_mut().zip(&coupling[column..]) {
+                        *entry -= factor * coupling;
+                    }
+                }
+            },
+        );
     }
 
     fn step(&self) -> Step {

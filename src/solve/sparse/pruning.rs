@@ -116,9 +116,19 @@ fn economize(
         validator,
         &collocation::usable(validator, transform, &points),
     );
-    let mut eliminations = economy.eliminations(&grams, Network::Dropped)?;
-    if economy.has_network() && !is_enough(&economy.keeping(&eliminations, usize::MAX)) {
-        eliminations = economy.eliminations(&grams, Network::Kept)?;
+    let (without_network, with_network) = rayon::join(
+        || economy.eliminations(&grams, Network::Dropped),
+        || {
+            economy
+                .has_network()
+                .then(|| economy.eliminations(&grams, Network::Kept))
+        },
+    );
+    let mut eliminations = without_network?;
+    if let Some(with_network) = with_network
+        && !is_enough(&economy.keeping(&eliminations, usize::MAX))
+    {
+        eliminations = with_network?;
     }
     let keeping = |count| economy.keeping(&eliminations, count);
     let count = fewest(eliminations.most_terms(), |count| {
