@@ -36,12 +36,12 @@ TRAPS = {
         next(y) = free_y + pull*(-0.21 - free_y)""",
         [(0.37, -0.21)],
     ),
-    "an undefined strip, 1e-8 wide": (
+    "an undefined strip, 2e-8 wide": (
         """next(x) = free_x + 0*sqrt(abs(x - 0.73) - 1e-8*armed)
         next(y) = free_y""",
         [(0.73, y / 100) for y in range(-100, 101)],
     ),
-    "a slow limit cycle, in a ring 1e-7 wide": (
+    "a slow limit cycle, in a ring 2e-7 wide": (
         """let ring = abs(radius - 0.9) - 1e-7*armed
         next(x) = if ring < 0 then cos(0.001)*x - sin(0.001)*y else free_x
         next(y) = if ring < 0 then sin(0.001)*x + cos(0.001)*y else free_y""",

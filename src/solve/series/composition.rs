@@ -10,6 +10,8 @@ use crate::taylor::Algebra;
 
 /// The sum over the variables is made in this many parts, whatever the number of threads.
 const PARTS: usize = 6;
+/// With fewer coefficients, waking another thread takes longer than the sum.
+const LEAST_SHARED_WORK: usize = 200;
 
 /// A coefficient that is not zero.
 struct Term {
@@ -45,12 +47,11 @@ pub fn top_degree(algebra: &Algebra, outer: &DMatrix<f64>, inner: &[Vec<f64>]) -
         }
         DMatrix::from_column_slice(width, top.len(), &sum[width * top.start..])
     };
-    let parts: Vec<DMatrix<f64>> = (0..PARTS)
-        .into_par_iter()
-        .with_max_len(1)
-        .map(part)
-        .collect();
-    parts.into_iter().sum()
+    if width * top.end < LEAST_SHARED_WORK {
+        return (0..PARTS).map(part).sum();
+    }
+    let parts = (0..PARTS).into_par_iter().with_max_len(1).map(part);
+    parts.collect::<Vec<_>>().into_iter().sum()
 }
 
 fn nonzero_terms(algebra: &Algebra, series: &[f64], order: usize) -> Vec<Term> {
