@@ -158,12 +158,12 @@ class Controller:
             return float(output(program))
 
 
-def is_known_to_the_release(name: str) -> bool:
-    return subprocess.run([released_program(), "check", model(name)], capture_output=True, check=False).returncode == 0
+def is_bundled_in_the_release(name: str) -> bool:
+    return subprocess.run([released_program(), "example", name], capture_output=True, check=False).returncode == 0
 
 
 def race(names: list[str], kept: Path | None) -> None:
-    old_plants = list(filter(is_known_to_the_release, names))
+    old_plants = list(filter(is_bundled_in_the_release, names))
     with tempfile.TemporaryDirectory() as temporary:
         scratch = Path(temporary)
         kept = kept or scratch
