@@ -203,7 +203,7 @@ def race_control(names: list[str], kept: Path, scratch: Path) -> None:
 
 
 def measure_control(names: list[str], kept: Path, scratch: Path) -> None:
-    heading("Plants that the release cannot read", "Plant", "States", "Flash bytes", "Instructions", "Stack bytes")
+    heading("Plants that the release does not have", "Plant", "States", "Flash bytes", "Instructions", "Stack bytes")
     for name in names:
         controller = Controller(PLANTC, model(name), kept / f"{name}.json", scratch)
         cost = controller.control("-Os")
