@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::effect::{Sensitivity, scaled_arguments};
 use super::elimination::{Step, eliminate};
+use super::parts::{PARTS, in_parts};
 use crate::controller::{Sparsity, Transform, matrix};
 use crate::design::rows;
 use crate::kernel::{LANES, Lanes, Points};
@@ -22,8 +23,6 @@ use crate::solve::validation::Validator;
 const MOST_WORK: f64 = 3e9;
 /// How alike an error of the map is at one sample and the next. It only steers the direction of the change.
 const PERSISTENCE: f64 = 0.9;
-/// Sums over the points are made in this many parts, whatever the number of threads.
-const PARTS: usize = 4;
 
 /// What an input is a sum of, beyond its linear part: monomials, and then units of the network.
 struct Terms {
@@ -96,8 +95,7 @@ impl<'a> Economy<'a> {
     }
 
     fn gram(&self, input: usize, validator: &Validator, points: &Points) -> Mat<f64> {
-        let part = |part: usize| self.part_of_gram(input, part, validator, points);
-        let mut parts: Vec<Mat<f64>> = (0..PARTS).into_par_iter().map(part).collect();
+        let mut parts = in_parts(|part| self.part_of_gram(input, part, validator, points));
         let mut gram = parts.swap_remove(0);
         for part in parts {
             gram += part;

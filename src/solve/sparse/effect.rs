@@ -3,15 +3,12 @@
 //! A change δw of the map changes the residual by about by_next·δw(x⁺) - by_present·δw(x).
 
 use nalgebra::DMatrix;
-use rayon::prelude::*;
 
+use super::parts::{PARTS, in_parts};
 use crate::controller::{Entry, Transform, matrix, sum_of_products};
 use crate::kernel::{Lanes, Points, with_widest_vectors};
 use crate::solve::linear_design::LinearDesign;
 use crate::solve::validation::Validator;
-
-/// The sums over the points are made in this many parts, whatever the number of threads.
-const PARTS: usize = 4;
 
 /// Sums of products of a quantity at x and at x⁺.
 #[derive(Clone, Copy, Default)]
@@ -75,10 +72,7 @@ impl Effects {
             next: next.norm_squared(),
         });
 
-        let parts: Vec<Vec<Moments>> = (0..PARTS)
-            .into_par_iter()
-            .map(|part| monomial_moments(validator, transform, points, part))
-            .collect();
+        let parts = in_parts(|part| monomial_moments(validator, transform, points, part));
         let mut terms = vec![Moments::default(); transform.terms()];
         for part in parts {
             for (sum, moments) in terms.iter_mut().zip(part) {

@@ -6,6 +6,7 @@ mod economy;
 mod effect;
 mod elimination;
 mod neighbors;
+mod parts;
 mod pruning;
 mod refit;
 

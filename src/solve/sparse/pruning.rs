@@ -116,6 +116,7 @@ fn economize(
         validator,
         &collocation::usable(validator, transform, &points),
     );
+    // The second may not be needed, but with one input a core would be idle meanwhile.
     let (without_network, with_network) = rayon::join(
         || economy.eliminations(&grams, Network::Dropped),
         || {

@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::effect::{Effects, scaled_arguments};
+use super::parts::{PARTS, in_parts};
 use crate::controller::{Feedback, Sparsity, Transform, matrix};
 use crate::kernel::{LANES, Lanes, Points, with_widest_vectors};
 use crate::solve::linear_design::LinearDesign;
@@ -18,8 +19,6 @@ const INPUT_STEP: f64 = 1e-4;
 /// An entry that is this much smaller than the largest of its kind is left out of the Jacobian.
 const NEGLIGIBLE: f64 = 1e-5;
 const MOST_STEPS: usize = 60;
-/// Sums over the points are made in this many parts, whatever the number of threads.
-const PARTS: usize = 4;
 
 /// A matrix by its entries that matter. Each is one number, or one for each lane.
 struct SparseMatrix<T> {
@@ -279,7 +278,7 @@ impl LinearMap for Jacobian<'_> {
             }
             gradient
         };
-        let parts: Vec<Vec<f64>> = (0..PARTS).into_par_iter().map(of_part).collect();
+        let parts = in_parts(of_part);
         let entries = 0..self.sparsity.entries.len();
         entries
             .map(|entry| parts.iter().map(|part| part[entry]).sum())
